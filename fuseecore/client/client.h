@@ -1,0 +1,96 @@
+#pragma once
+
+#include <absl/functional/function_ref.h>
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "fuseecore/client/stats.h"
+#include "fuseecore/client/tuning.h"
+#include "fuseecore/errors.h"
+#include "fuseecore/fabric/fabric.h"
+#include "fuseecore/pool/pool_map.h"
+#include "fuseecore/runtime/scheduler.h"
+#include "fuseecore/txn/transaction.h"
+
+namespace fusee {
+
+struct KeyCount {
+  int64_t keys = 0;
+  int64_t expiring = 0;
+};
+
+struct PoolUsage {
+  uint64_t used_bytes = 0;  // blocks handed out, one replica's worth
+  uint64_t capacity_bytes = 0;
+};
+
+// A FUSEE client. It belongs to one scheduler, and any number of that scheduler's fibers may
+// call it at once. Calls throw the errors of errors.h.
+class Client {
+ public:
+  using Body = absl::FunctionRef<void(Transaction&)>;
+  using KeyVisitor = absl::FunctionRef<void(std::string_view name, ValueType type)>;
+
+  Client(Scheduler& scheduler, Fabric& fabric, const PoolMap& map, Seat seat,
+         const Tuning& tuning = {});
+  Client(const Client&) = delete;
+  Client& operator=(const Client&) = delete;
+  ~Client();
+
+  // Takes the seat and starts the background work.
+  void start();
+  // Ends the background work and hands this client's blocks on. No call may be in progress.
+  // Must follow a successful start(); the background work has ended even if it throws.
+  void stop();
+
+  // Runs `body` atomically; all transactions of all clients are strictly serializable. Returns
+  // the number of conflicts that it met.
+  //
+  // `body` may run several times and on another fiber, and only its last run counts, so it must
+  // first discard what an earlier run left. If it throws a std::exception on a consistent view,
+  // nothing is written and the exception reaches the caller. It must not call the Client.
+  //
+  // `keys` is a hint: they are fetched together, and transactions that wait for the same key
+  // share a commit. The body may touch other keys.
+  uint32_t transact(std::span<const Key> keys, Body body);
+
+  // False where verbs complete inline. There, prefetch() a batch's keys and run its requests one
+  // by one; elsewhere, run the batch as one transaction, which costs a fixed number of round trips.
+  [[nodiscard]] bool suspends() const;
+  // Warms the CPU's caches; does nothing where suspends().
+  void prefetch(std::span<const Key> keys, bool for_writing);
+
+  // The paper's four operations.
+  [[nodiscard]] std::optional<std::string> search(Key key);
+  bool insert(Key key, std::string_view value);  // false if the key is present
+  bool update(Key key, std::string_view value);  // false if the key is absent
+  bool remove(Key key);                          // false if the key is absent
+
+  // Visits about `count` keys and returns the next cursor: below 2^53, and zero at the start and
+  // the end. Any client can resume it. A key that is present throughout is visited at least once,
+  // and exactly once unless the index grows meanwhile. `visit` must not suspend.
+  uint64_t scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor visit);
+  [[nodiscard]] std::optional<std::string> random_key(uint32_t db);
+  // By database; exact when nobody writes. Expired keys count until they are swept.
+  [[nodiscard]] std::array<KeyCount, kDatabases> key_counts();
+
+  // These pause every client for a moment. Flushed keys' memory is freed in the background.
+  void flush(uint32_t db);
+  void flush_all();
+  void swap(uint32_t first_db, uint32_t second_db);
+
+  [[nodiscard]] PoolUsage usage();
+  [[nodiscard]] const ClientStats& stats() const;
+
+ private:
+  struct Parts;
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace fusee

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstdint>
+
+namespace fusee {
+
+// What one client has done since it started. Simulations also use these to prove that they
+// reached the rare paths.
+struct ClientStats {
+  uint64_t commits = 0;
+  uint64_t multi_key_commits = 0;
+  uint64_t conflicts = 0;
+  uint64_t locking_attempts = 0;
+  uint64_t combined = 0;  // transactions that shared another's commit
+
+  uint64_t rule1_wins = 0;
+  uint64_t rule2_wins = 0;
+  uint64_t rule3_wins = 0;
+  uint64_t rounds_lost = 0;
+  uint64_t inserts_withdrawn = 0;
+  uint64_t version_refreshes = 0;
+  uint64_t splits = 0;
+  uint64_t intents_moved = 0;
+
+  uint64_t cache_hits = 0;
+  uint64_t cache_invalid = 0;
+  uint64_t cache_bypasses = 0;
+
+  uint64_t blocks_allocated = 0;
+  uint64_t blocks_returned = 0;
+  uint64_t blocks_adopted = 0;
+  uint64_t objects_reclaimed = 0;
+  uint64_t expired_keys = 0;
+};
+
+}  // namespace fusee

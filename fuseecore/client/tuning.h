@@ -1,0 +1,33 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+
+#include "fuseecore/runtime/scheduler.h"
+
+namespace fusee {
+
+// One client's settings. Simulations give them hostile values.
+struct Tuning {
+  // Entries of the index cache; zero turns it off. Mapped fabrics never use it.
+  uint32_t cache_entries = 1U << 18;
+  // A key whose cached address was stale more often than this bypasses the cache.
+  uint32_t cache_invalid_percent = 50;
+
+  uint32_t conflicts_before_locking = 4;
+  uint32_t max_combined_keys = 256;
+  uint32_t max_slot_version = 31;
+
+  // Longer values and longer keys go into trees.
+  uint32_t packed_value_bytes = 12'000;
+  uint32_t packed_key_bytes = 4096;
+  uint32_t tree_node_bytes = 4096;
+
+  Micros busy_tick = std::chrono::milliseconds(1);
+  Micros idle_tick = std::chrono::milliseconds(50);
+  Micros sweep_interval = std::chrono::milliseconds(100);
+  // The longest wait for another client, after which a request fails with Unavailable.
+  Micros stall_limit = std::chrono::seconds(10);
+};
+
+}  // namespace fusee

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "fuseecore/client/client.h"
+#include "fuseecore/runtime/event_loop.h"
+#include "fuseecore/runtime/socket.h"
+
+namespace fusee {
+
+struct SessionOptions {
+  Endpoint master;
+  std::string secret;
+  // How `fusee status` lists this member, such as the address that it serves.
+  std::string label;
+  // How long to wait for the master to answer and the cluster to form.
+  Micros join_limit = std::chrono::seconds(30);
+  Tuning tuning;
+};
+
+// Reads a cluster secret; throws std::runtime_error with a message for the operator.
+std::string read_secret_file(const std::string& path);
+
+// Membership of a running cluster: a seat, a lease, links to the nodes and a started Client.
+class Session {
+ public:
+  // Call from a fiber of `loop`. Throws std::runtime_error with a message for the operator.
+  Session(EventLoop& loop, const SessionOptions& options);
+  Session(const Session&) = delete;
+  Session& operator=(const Session&) = delete;
+  ~Session();
+
+  // Stops the client and gives the seat back. Call it from a fiber, before the destructor.
+  void leave();
+
+  [[nodiscard]] Client& client();
+  // No other member of this cluster, past or future, has the same id.
+  [[nodiscard]] uint64_t member_id() const;
+  [[nodiscard]] uint64_t cluster_id() const;
+  [[nodiscard]] uint64_t epoch() const;
+  [[nodiscard]] uint32_t replicas() const;
+  [[nodiscard]] std::string fabric_name() const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace fusee

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <stdexcept>
+
+namespace fusee {
+
+// The pool has no room for a write. Nothing was changed.
+class OutOfMemory : public std::runtime_error {
+ public:
+  OutOfMemory() : std::runtime_error("the memory pool is full") {}
+};
+
+// A node or a peer did not answer in time. A write that ends this way may have taken effect.
+class Unavailable : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+// The pool holds bytes that no correct client writes.
+class Corruption : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+}  // namespace fusee

@@ -1,0 +1,1 @@
+target_sources(fuseecore PRIVATE event_loop.cc fiber.cc scheduler.cc)

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <list>
+#include <map>
+#include <optional>
+#include <vector>
+
+namespace fusee {
+
+using Micros = std::chrono::microseconds;
+
+struct Fiber;
+
+// Cooperative fibers on one thread, with the clock and the randomness that they may use.
+// EventLoop drives it in real time and Simulation in seeded virtual time.
+class Scheduler {
+ public:
+  explicit Scheduler(uint64_t seed);
+  Scheduler(const Scheduler&) = delete;
+  Scheduler& operator=(const Scheduler&) = delete;
+  virtual ~Scheduler();
+
+  // Monotonic time since an arbitrary start.
+  [[nodiscard]] virtual Micros now() const = 0;
+  [[nodiscard]] virtual int64_t unix_ms() const = 0;
+  // Not for secrets.
+  uint64_t random();
+
+  // An exception that leaves `body` ends the process. The fiber is gone once `body` returns.
+  void spawn(std::function<void()> body);
+  [[nodiscard]] Fiber* current() const { return current_; }
+
+  // Suspends the current fiber until wake(). Callers re-check their condition in a loop.
+  void park();
+  // The same with a limit; false if the time ran out.
+  bool park_for(Micros limit);
+  // Makes a parked fiber runnable; does nothing to any other.
+  void wake(Fiber* fiber);
+  void sleep(Micros duration);
+  // Lets other fibers and pending I/O run.
+  void yield();
+
+ protected:
+  // Wakes the fibers whose time has come, then runs each runnable fiber once.
+  void run_ready();
+  [[nodiscard]] bool has_ready() const { return !ready_.empty(); }
+  [[nodiscard]] std::optional<Micros> next_deadline() const;
+  // Unwinds every unfinished fiber, the newest first.
+  void cancel_fibers();
+
+ private:
+  friend struct Fiber;
+
+  std::list<Fiber> fibers_;
+  std::vector<Fiber*> ready_;
+  std::vector<Fiber*> running_;
+  std::multimap<Micros, Fiber*> deadlines_;
+  Fiber* current_ = nullptr;
+  uint64_t random_state_;
+};
+
+}  // namespace fusee

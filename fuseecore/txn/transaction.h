@@ -1,0 +1,74 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "fuseecore/tree/tree_ref.h"
+
+namespace fusee {
+
+inline constexpr uint32_t kDatabases = 16;
+inline constexpr uint64_t kMaxStringBytes = uint64_t{512} << 20;
+inline constexpr int64_t kNoDeadline = 0;
+
+struct Key {
+  uint32_t db = 0;  // below kDatabases
+  std::string_view name;
+
+  bool operator==(const Key&) const = default;
+};
+
+// A tag that fuseecore stores with a value and does not interpret.
+enum class ValueType : uint8_t { string };
+
+// What a key holds. Valid until the body returns, even if the key is written meanwhile.
+struct Value {
+  ValueType type = ValueType::string;
+  int64_t deadline_ms = kNoDeadline;  // Unix time; the key is gone once the clock is past it
+  uint64_t size = 0;
+  uint64_t write_id = 0;    // never repeats; zero for a write that has not committed
+  std::string_view packed;  // all the bytes, unless they are in `tree`
+  TreeRef tree;
+};
+
+// One attempt at a transaction. Reads are remembered and writes are buffered; the body sees its
+// own writes. Any call may suspend the fiber, and may end the attempt by throwing something that
+// is not a std::exception, which the body must let pass.
+class Transaction {
+ public:
+  Transaction() = default;
+  Transaction(const Transaction&) = delete;
+  Transaction& operator=(const Transaction&) = delete;
+  virtual ~Transaction() = default;
+
+  // Unix time; it stands still during an attempt.
+  [[nodiscard]] virtual int64_t now_ms() = 0;
+
+  // A key past its deadline is absent, and the transaction commits its deletion.
+  [[nodiscard]] virtual std::optional<Value> find(Key key) = 0;
+  // Copies the bytes from `offset` on. The range must lie within the value.
+  virtual void read(const Value& value, uint64_t offset, std::span<char> into) = 0;
+  // All the bytes, valid until the body returns. Costs no copy for a packed value.
+  [[nodiscard]] virtual std::string_view bytes(const Value& value) = 0;
+
+  // Replaces whatever the key holds with a copy of `bytes`.
+  virtual void put(Key key, std::string_view bytes, int64_t deadline_ms, ValueType type) = 0;
+  void put(Key key, std::string_view bytes, int64_t deadline_ms = kNoDeadline) {
+    put(key, bytes, deadline_ms, ValueType::string);
+  }
+  // Overwrites from `offset` on, padding with zeros and creating the key as needed. Keeps the
+  // deadline. Costs O(bytes written + log size).
+  virtual void write_at(Key key, uint64_t offset, std::string_view bytes) = 0;
+
+  // These four return false, and change nothing, if the (source) key is absent. The first three
+  // work on a full pool.
+  virtual bool erase(Key key) = 0;
+  virtual bool set_deadline(Key key, int64_t deadline_ms) = 0;
+  // The target is replaced, and takes the source's deadline.
+  virtual bool rename(Key from, Key to) = 0;
+  virtual bool copy(Key from, Key to) = 0;
+};
+
+}  // namespace fusee

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "fuseecore/fabric/fabric.h"
+#include "fuseecore/pool/pool_map.h"
+
+namespace fusee {
+
+// The node's half of two-level allocation: it hands out blocks of the regions whose primary it
+// holds, and wipes blocks that come back. This is all that a node knows about the pool's format.
+class BlockService {
+ public:
+  // Must leave the bytes zero; it may give their pages back to the system.
+  using Wipe = std::function<void(std::span<std::byte>)>;
+
+  BlockService(NodeId self, const PoolMap& map, Mapping memory, Wipe wipe);
+
+  // Answers a `call` verb. Safe for any input.
+  uint64_t call(uint64_t request, uint64_t argument);
+
+  // Over the regions whose primary is here, so that the nodes' figures add up to the pool's.
+  [[nodiscard]] uint64_t used_bytes() const;
+  [[nodiscard]] uint64_t capacity_bytes() const;
+
+ private:
+  uint64_t allocate(uint64_t entry, uint64_t headroom);
+  uint64_t release(uint64_t block);
+  [[nodiscard]] std::byte* local(uint64_t address) const;
+
+  NodeId self_;
+  PoolMap map_;
+  Mapping memory_;
+  Wipe wipe_;
+  std::vector<uint32_t> free_blocks_;
+  uint64_t total_blocks_ = 0;
+};
+
+}  // namespace fusee
