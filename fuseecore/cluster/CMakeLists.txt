@@ -1,0 +1,1 @@
+target_sources(fuseecore PRIVATE size_text.cc)

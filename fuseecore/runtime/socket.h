@@ -18,6 +18,8 @@ struct Endpoint {
   // Takes "host:port" or "[v6]:port"; throws std::invalid_argument.
   static Endpoint parse(std::string_view text);
   [[nodiscard]] std::string to_string() const;
+
+  bool operator==(const Endpoint&) const = default;
 };
 
 // A connected stream whose calls suspend the calling fiber. One fiber may read while another
@@ -26,7 +28,10 @@ class Socket {
  public:
   // Throws std::system_error.
   static Socket connect(EventLoop& loop, const Endpoint& peer, Micros limit);
+  // Connects to Listener::on_this_host(name). Throws std::system_error.
+  static Socket connect_on_this_host(EventLoop& loop, const std::string& name);
 
+  // Takes the descriptor over.
   Socket(EventLoop& loop, int descriptor);
   Socket(Socket&& other) noexcept;
   Socket& operator=(Socket&& other) noexcept;
@@ -43,6 +48,11 @@ class Socket {
   [[nodiscard]] std::optional<size_t> try_write(std::string_view bytes);
   // Suspends until a chosen direction may make progress, or until shutdown().
   void wait(bool readable, bool writable);
+  // The same with a limit; false if the time ran out.
+  bool wait_for(bool readable, bool writable, Micros limit);
+
+  // read_some() and write_all() fail rather than wait beyond `limit` from now, if there is one.
+  void set_time_limit(std::optional<Micros> limit);
 
   // Ends both directions and wakes the fibers that wait on them.
   void shutdown();
@@ -60,6 +70,8 @@ class Listener {
  public:
   // Port 0 picks a free port. Throws std::system_error with a message that names the address.
   Listener(EventLoop& loop, const Endpoint& address);
+  // A Unix socket in the abstract namespace, so it leaves no file behind.
+  static Listener on_this_host(EventLoop& loop, const std::string& name);
   Listener(Listener&& other) noexcept;
   Listener& operator=(Listener&& other) noexcept;
   ~Listener();
@@ -71,6 +83,8 @@ class Listener {
 
  private:
   struct State;
+  explicit Listener(std::unique_ptr<State> state);
+
   std::unique_ptr<State> state_;
 };
 
