@@ -1,1 +1,2 @@
 target_sources(fuseecore PRIVATE pool_map.cc)
+target_sources(fuseecore PRIVATE ring.cc)
