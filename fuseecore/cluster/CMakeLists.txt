@@ -1,1 +1,2 @@
-target_sources(fuseecore PRIVATE size_text.cc)
+target_sources(fuseecore PRIVATE control.cc handshake.cc membership.cc messages.cc peer_server.cc
+                                 secret.cc session.cc size_text.cc)

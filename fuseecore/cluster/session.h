@@ -5,6 +5,7 @@
 #include <string>
 
 #include "fuseecore/client/client.h"
+#include "fuseecore/cluster/secret.h"
 #include "fuseecore/runtime/event_loop.h"
 #include "fuseecore/runtime/socket.h"
 
@@ -19,9 +20,6 @@ struct SessionOptions {
   Micros join_limit = std::chrono::seconds(30);
   Tuning tuning;
 };
-
-// Reads a cluster secret; throws std::runtime_error with a message for the operator.
-std::string read_secret_file(const std::string& path);
 
 // Membership of a running cluster: a seat, a lease, links to the nodes and a started Client.
 class Session {

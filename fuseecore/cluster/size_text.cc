@@ -5,7 +5,10 @@
 #include <array>
 #include <cctype>
 #include <charconv>
+#include <stdexcept>
 #include <utility>
+
+#include "fuseecore/pool/pool_map.h"
 
 namespace fusee {
 
@@ -31,6 +34,19 @@ std::optional<uint64_t> parse_size(std::string_view text) {
     if (name == unit && !__builtin_mul_overflow(count, factor, &bytes)) return bytes;
   }
   return std::nullopt;
+}
+
+uint64_t parse_node_memory(std::string_view text) {
+  const std::optional<uint64_t> bytes = parse_size(text);
+  if (!bytes) {
+    throw std::invalid_argument(
+        fmt::format("--memory: '{}' is not a size; write it like 512mb or 4gb", text));
+  }
+  if (*bytes < kMinNodeBytes || *bytes > kMaxPoolBytes) {
+    throw std::invalid_argument(fmt::format("--memory must be between {}mb and {}gb",
+                                            kMinNodeBytes >> 20, kMaxPoolBytes >> 30));
+  }
+  return *bytes;
 }
 
 std::string format_size(uint64_t bytes) {

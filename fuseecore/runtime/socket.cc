@@ -184,6 +184,15 @@ size_t Socket::read_some(std::span<char> into) {
   return 0;
 }
 
+bool Socket::read_all(std::span<char> into) {
+  while (!into.empty()) {
+    const size_t count = read_some(into);
+    if (count == 0) return false;
+    into = into.subspan(count);
+  }
+  return true;
+}
+
 bool Socket::write_all(std::string_view bytes) {
   while (true) {
     const std::optional<size_t> count = try_write(bytes);
@@ -219,6 +228,12 @@ void Socket::wait(bool readable, bool writable) {
 
 bool Socket::wait_for(bool readable, bool writable, Micros limit) {
   return state_->watcher.wait(readable, writable, state_->loop.now() + limit);
+}
+
+bool Socket::wait_for_more() {
+  Watcher& watcher = state_->watcher;
+  watcher.mark_drained();
+  return watcher.wait(true, false, state_->deadline) && !watcher.interrupted();
 }
 
 void Socket::set_time_limit(std::optional<Micros> limit) {

@@ -39,6 +39,8 @@ class Socket {
 
   // Waits for at least one byte. Zero means that the stream ended, failed or was shut down.
   [[nodiscard]] size_t read_some(std::span<char> into);
+  // Fills `into`; false if the stream ended first.
+  [[nodiscard]] bool read_all(std::span<char> into);
   // False if the stream failed or was shut down.
   [[nodiscard]] bool write_all(std::string_view bytes);
 
@@ -50,8 +52,11 @@ class Socket {
   void wait(bool readable, bool writable);
   // The same with a limit; false if the time ran out.
   bool wait_for(bool readable, bool writable, Micros limit);
+  // For callers that read descriptor() themselves and found it empty. False if the time limit
+  // passed or the socket was shut down.
+  [[nodiscard]] bool wait_for_more();
 
-  // read_some() and write_all() fail rather than wait beyond `limit` from now, if there is one.
+  // Reads and writes fail rather than wait beyond `limit` from now, if there is one.
   void set_time_limit(std::optional<Micros> limit);
 
   // Ends both directions and wakes the fibers that wait on them.

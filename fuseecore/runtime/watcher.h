@@ -49,4 +49,11 @@ class Watcher {
   bool interrupted_ = false;
 };
 
+// One wait on a descriptor that has no Watcher. False if the deadline came first.
+inline bool wait_readable(EventLoop& loop, int descriptor, std::optional<Micros> deadline = {}) {
+  Watcher watcher(loop, descriptor);
+  watcher.mark_drained();
+  return watcher.wait(true, false, deadline);
+}
+
 }  // namespace fusee

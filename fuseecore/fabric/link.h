@@ -1,0 +1,93 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "fuseecore/fabric/connect.h"
+#include "fuseecore/runtime/socket.h"
+#include "fuseecore/runtime/sync.h"
+
+namespace fusee {
+
+// A client's authenticated connection to one memory node. It carries all of tcp's verbs, and the
+// calls of the other fabrics.
+//
+// Batches wait in one queue, in the order posted. The sender encodes them as fast as the socket
+// takes them and the receiver walks the same verbs to place the answers, so nothing is stored per
+// verb. The two are separate fibers: a node that is blocked on its answers is always relieved.
+//
+// A lost connection fails the queue and is opened again in the background. The node closes a
+// member's earlier connection first, so that verbs which were given up cannot overtake new ones.
+class Link {
+ public:
+  // A fabric's own exchange on the first connection.
+  using Attach = std::function<void(Socket&, uint64_t memory_bytes)>;
+
+  struct Completion {
+    Fiber* fiber = nullptr;
+    size_t open_postings = 0;
+    FabricStatus status = FabricStatus::ok;
+  };
+
+  struct Cursor {
+    size_t verb = 0;
+    uint32_t done = 0;
+  };
+
+  // One batch's share for one link. It belongs to the poster, who waits for the completion.
+  struct Posting {
+    std::span<const Verb> verbs;
+    bool calls_only = false;
+    Completion* completion = nullptr;
+    Cursor sent;
+    Cursor answered;
+    Posting* next = nullptr;
+  };
+
+  // Throws std::runtime_error. The link's fibers keep it alive until close().
+  static std::shared_ptr<Link> open(EventLoop& loop, const LinkOptions& options,
+                                    const NodeAddress& node, const Attach& attach);
+  Link(EventLoop& loop, LinkOptions options, NodeAddress node);
+
+  void close();
+  [[nodiscard]] bool up() const { return up_; }
+  [[nodiscard]] uint64_t memory_bytes() const { return memory_bytes_; }
+
+  // The link must be up, and the posting must have a verb for it.
+  void post(Posting& posting);
+
+ private:
+  void dial(const Attach& attach);
+  void keep();
+  void watch_connection();
+  bool redial();
+  void drop();
+
+  void send_all();
+  size_t encode_queued(std::span<char> into);
+  void receive_all();
+  std::optional<size_t> place_answers(std::string_view input);
+  void skip_foreign(const Posting& posting, Cursor& cursor) const;
+  void advance(const Posting& posting, Cursor& cursor) const;
+  void finish_oldest(FabricStatus status);
+
+  EventLoop& loop_;
+  LinkOptions options_;
+  NodeAddress node_;
+  std::string name_;
+  std::optional<Socket> socket_;
+  uint64_t memory_bytes_ = 0;
+  bool up_ = false;
+  bool closed_ = false;
+  bool heard_ = false;
+
+  Posting* oldest_ = nullptr;
+  Posting* unsent_ = nullptr;
+  Posting* newest_ = nullptr;
+  Condition has_unsent_;
+  Condition went_down_;
+};
+
+}  // namespace fusee

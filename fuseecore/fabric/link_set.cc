@@ -1,0 +1,45 @@
+#include "fuseecore/fabric/link_set.h"
+
+#include <absl/container/inlined_vector.h>
+
+#include <algorithm>
+
+namespace fusee {
+namespace {
+
+constexpr size_t kUsualNodesPerBatch = 16;
+
+}  // namespace
+
+LinkSet::~LinkSet() {
+  for (const auto& link : links_) {
+    if (link) link->close();
+  }
+}
+
+void LinkSet::add(const NodeAddress& node, const Link::Attach& attach) {
+  const auto index = static_cast<size_t>(node.id);
+  if (index >= links_.size()) links_.resize(index + 1);
+  if (index >= kMaxNodeIds || links_[index]) throw std::runtime_error("a node's id is invalid");
+  auto link = Link::open(loop_, options_, node, attach);
+  links_[index] = std::move(link);
+}
+
+FabricStatus LinkSet::execute(std::span<const Verb> verbs, bool calls_only) {
+  absl::InlinedVector<NodeId, kUsualNodesPerBatch> nodes;
+  for (const Verb& verb : verbs) {
+    if (calls_only && verb.op != VerbOp::call) continue;
+    if (const FabricStatus status = check(verb); status != FabricStatus::ok) return status;
+    if (std::ranges::find(nodes, verb.node) == nodes.end()) nodes.push_back(verb.node);
+  }
+  Link::Completion completion{loop_.current()};
+  absl::InlinedVector<Link::Posting, kUsualNodesPerBatch> postings(
+      nodes.size(), {verbs, calls_only, &completion});
+  for (size_t i = 0; i < nodes.size(); ++i) {
+    links_[static_cast<size_t>(nodes[i])]->post(postings[i]);
+  }
+  while (completion.open_postings > 0) loop_.park();
+  return completion.status;
+}
+
+}  // namespace fusee

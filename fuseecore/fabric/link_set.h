@@ -1,0 +1,40 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "fuseecore/fabric/frames.h"
+#include "fuseecore/fabric/link.h"
+
+namespace fusee {
+
+// A client's links to all the nodes.
+class LinkSet {
+ public:
+  LinkSet(EventLoop& loop, LinkOptions options) : loop_(loop), options_(std::move(options)) {}
+  LinkSet(const LinkSet&) = delete;
+  LinkSet& operator=(const LinkSet&) = delete;
+  ~LinkSet();
+
+  // Throws std::runtime_error.
+  void add(const NodeAddress& node, const Link::Attach& attach = nullptr);
+
+  // What can be said about a verb without sending it.
+  [[nodiscard]] FabricStatus check(const Verb& verb) const {
+    const auto index = static_cast<size_t>(verb.node);
+    const Link* link = index < links_.size() ? links_[index].get() : nullptr;
+    if (link == nullptr || !link->up()) return FabricStatus::unreachable;
+    return permitted(verb, link->memory_bytes()) ? FabricStatus::ok : FabricStatus::rejected;
+  }
+
+  // Fabric::execute over the links, for all the verbs or only for the calls among them.
+  [[nodiscard]] FabricStatus execute(std::span<const Verb> verbs, bool calls_only);
+
+ private:
+  EventLoop& loop_;
+  LinkOptions options_;
+  std::vector<std::shared_ptr<Link>> links_;  // by NodeId
+};
+
+}  // namespace fusee

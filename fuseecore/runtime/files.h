@@ -1,0 +1,25 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "fuseecore/runtime/descriptor.h"
+
+// Small files that only their owner may read. Failures throw std::system_error.
+namespace fusee {
+
+// Nothing if there is no such file.
+[[nodiscard]] std::optional<std::string> read_file(const std::string& path, size_t max_bytes);
+
+// Fails if the file exists.
+void create_file(const std::string& path, std::string_view contents);
+
+// Readers see the old contents or the new, never a part. If `durable`, the new contents have
+// reached the disk on return.
+void replace_file(const std::string& path, std::string_view contents, bool durable);
+
+// Holds the lock until it is closed; empty if another process has it.
+[[nodiscard]] Descriptor try_lock_file(const std::string& path);
+
+}  // namespace fusee
