@@ -1,0 +1,9 @@
+add_library(fusee_master STATIC cluster_state.cc master.cc server.cc state_file.cc)
+target_link_libraries(fusee_master PUBLIC fuseecore PRIVATE nlohmann_json::nlohmann_json)
+
+add_executable(fusee-master main.cc)
+target_link_libraries(fusee-master PRIVATE fusee_master CLI11::CLI11)
+
+add_executable(fusee cli/cluster_dir.cc cli/main.cc cli/status.cc cli/supervisor.cc cli/up.cc)
+target_link_libraries(fusee PRIVATE fusee_master CLI11::CLI11 nlohmann_json::nlohmann_json)
+add_dependencies(fusee fusee-master fusee-memnode)

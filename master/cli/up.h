@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "fuseecore/cluster/view.h"
+
+namespace fusee {
+
+struct UpOptions {
+  ClusterSettings settings;
+  uint32_t gateways = 1;
+  uint16_t port = 6379;
+  std::string bind = "127.0.0.1";
+  std::string memory = "1gb";
+  std::string dir;
+  std::string config;
+  bool no_restart = false;
+};
+
+// Runs a local cluster until SIGINT or SIGTERM, and returns the exit code. Throws with a message
+// for the operator if the cluster cannot start.
+int run_up(const UpOptions& options);
+
+}  // namespace fusee

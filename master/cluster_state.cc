@@ -1,0 +1,74 @@
+#include "master/cluster_state.h"
+
+#include <fmt/core.h>
+
+#include <stdexcept>
+
+namespace fusee {
+namespace {
+
+constexpr uint32_t kMaxMemnodes = 256;
+
+std::string describe_trouble(const Member& member) {
+  std::string text = describe(member);
+  text += member.state == MemberState::stopped ? " was stopped. "
+                                               : " has failed: it does not renew its lease. ";
+  if (member.profile.role == Role::gateway) {
+    return text + "Its unfinished writes and its memory have not been recovered.";
+  }
+  if (!member.in_pool) return text + "It held no data.";
+  return text + "Its replicas have not been rebuilt, so commands that need them fail.";
+}
+
+}  // namespace
+
+ClusterState ClusterState::fresh(const ClusterSettings& settings, uint64_t cluster_id,
+                                 uint64_t hash_seed) {
+  validate(settings);
+  ClusterState state{.view = {.cluster_id = cluster_id, .epoch = 1, .settings = settings}};
+  state.view.map.geometry.hash_seed = hash_seed;
+  return state;
+}
+
+void validate(const ClusterSettings& settings) {
+  const auto require_range = [](const char* flag, uint32_t value, uint32_t least, uint32_t most) {
+    if (value >= least && value <= most) return;
+    throw std::invalid_argument(fmt::format("{} must be between {} and {}", flag, least, most));
+  };
+  require_range("--memnodes", settings.memnodes, 1, kMaxMemnodes);
+  require_range("--replicas", settings.replicas, 1, kMaxReplicas);
+  require_range("--lease-ms", settings.lease_ms, kMinLeaseMs, kMaxLeaseMs);
+  if (settings.replicas > settings.memnodes) {
+    throw std::invalid_argument(
+        fmt::format("--replicas {} needs at least as many memory nodes, but --memnodes is {}",
+                    settings.replicas, settings.memnodes));
+  }
+}
+
+std::string describe(const Member& member) {
+  if (member.profile.role == Role::gateway) {
+    return fmt::format("gateway {} ({})", member.id, member.profile.label);
+  }
+  return fmt::format("memory node {} ({})", static_cast<int>(member.node), member.profile.label);
+}
+
+std::string describe_wait(const View& view) {
+  if (view.formed()) return "the memory nodes have not all taken the pool's map yet";
+  return fmt::format("the pool needs {} memory nodes and has {}", view.settings.memnodes,
+                     std::ranges::count_if(view.members, is_live_node));
+}
+
+std::vector<std::string> find_problems(const View& view) {
+  std::vector<std::string> problems;
+  if (!view.open) problems.push_back(describe_wait(view) + ".");
+  for (const Member& member : view.members) {
+    if (member.state != MemberState::live) problems.push_back(describe_trouble(member));
+  }
+  return problems;
+}
+
+bool is_live_node(const Member& member) {
+  return member.profile.role == Role::memory_node && member.state == MemberState::live;
+}
+
+}  // namespace fusee

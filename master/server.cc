@@ -1,0 +1,173 @@
+#include "master/server.h"
+
+#include <fmt/core.h>
+
+#include <deque>
+#include <map>
+
+#include "fuseecore/cluster/control.h"
+#include "fuseecore/cluster/peer_server.h"
+#include "fuseecore/cluster/secret.h"
+#include "fuseecore/runtime/files.h"
+#include "fuseecore/runtime/finally.h"
+#include "fuseecore/runtime/log.h"
+#include "fuseecore/runtime/signals.h"
+#include "master/master.h"
+#include "master/state_file.h"
+
+namespace fusee {
+namespace {
+
+// Members wait for each reply, so a longer queue means a peer that does not read.
+constexpr size_t kMaxQueuedReplies = 8;
+constexpr Micros kIdleWait = std::chrono::hours(1);
+
+// Gives the state machine its sockets, its clock and its disk.
+class Server {
+ public:
+  Server(EventLoop& loop, StopSignal& stop, StateFile& file, ClusterState state, Listener listener,
+         const std::string& secret)
+      : loop_(loop),
+        stop_(stop),
+        file_(file),
+        port_(listener.local().port),
+        master_(std::move(state), loop.now()),
+        deadline_moved_(loop),
+        peers_(loop, std::move(listener), Service::master, secret,
+               [this](Socket& socket) { serve(socket); }) {}
+
+  void run() {
+    FiberGroup timer(loop_);
+    timer.spawn([this] { keep_time(); });
+    stop_.wait();
+    deadline_moved_.notify_all();
+    timer.join();
+    peers_.stop();
+    if (failure_) throw std::runtime_error(*failure_);
+  }
+
+ private:
+  struct Outbox {
+    Socket& socket;
+    Condition changed;
+    std::deque<std::string> replies;
+    bool closed = false;
+  };
+
+  void keep_time() {
+    while (!stop_.triggered()) {
+      const auto next = [this] { return master_.next_deadline().value_or(Micros::max()); };
+      const Micros deadline = std::min(next(), loop_.now() + kIdleWait);
+      deadline_moved_.wait_for(deadline - loop_.now(),
+                               [&] { return stop_.triggered() || next() < deadline; });
+      apply(master_.tick(loop_.now()));
+    }
+  }
+
+  void serve(Socket& socket) {
+    const auto id = static_cast<ConnectionId>(++connection_count_);
+    Outbox outbox{socket, Condition(loop_)};
+    FiberGroup writer(loop_);
+    writer.spawn([&] { send_replies(outbox); });
+    outboxes_[id] = &outbox;
+    run_finally(
+        [&] {
+          while (const auto text = receive_message(socket, kMaxRequestBytes)) {
+            apply(master_.receive(loop_.now(), id, decode_request(*text)));
+            loop_.yield();
+          }
+        },
+        [&] {
+          outboxes_.erase(id);
+          apply(master_.disconnect(loop_.now(), id));
+          outbox.closed = true;
+          outbox.changed.notify_all();
+          socket.shutdown();
+          writer.join();
+        });
+  }
+
+  static void send_replies(Outbox& outbox) {
+    while (true) {
+      outbox.changed.wait([&] { return outbox.closed || !outbox.replies.empty(); });
+      if (outbox.closed || !send_message(outbox.socket, outbox.replies.front())) return;
+      outbox.replies.pop_front();
+    }
+  }
+
+  void apply(const Master::Effects& effects) {
+    // The connections that a stopping master closes are not failures of their members.
+    if (stop_.triggered() || (effects.state_changed && !store())) return;
+    for (const std::string& event : effects.events) log_info(event);
+    for (const auto& [id, reply] : effects.replies) {
+      const auto found = outboxes_.find(id);
+      if (found == outboxes_.end()) continue;
+      Outbox& outbox = *found->second;
+      if (outbox.replies.size() >= kMaxQueuedReplies) outbox.socket.shutdown();
+      outbox.replies.push_back(encode(reply));
+      outbox.changed.notify_all();
+    }
+    deadline_moved_.notify_all();
+  }
+
+  // A master that cannot remember a decision must not announce it, nor any later one.
+  bool store() {
+    try {
+      file_.store(master_.state(), port_);
+    } catch (const std::exception& error) {
+      failure_ = error.what();
+      stop_.trigger();
+    }
+    return !failure_;
+  }
+
+  EventLoop& loop_;
+  StopSignal& stop_;
+  StateFile& file_;
+  uint16_t port_;
+  Master master_;
+  Condition deadline_moved_;
+  uint64_t connection_count_ = 0;
+  std::map<ConnectionId, Outbox*> outboxes_;
+  std::optional<std::string> failure_;
+  PeerServer peers_;
+};
+
+void require_same_settings(const ClusterSettings& stored, const MasterOptions& options) {
+  if (stored == options.settings) return;
+  throw std::runtime_error(fmt::format(
+      "{} describes a cluster with --fabric {} --memnodes {} --replicas {} --lease-ms {}; pass "
+      "those flags to take it back, or remove the file to start a new cluster",
+      options.state_file, to_string(stored.fabric), stored.memnodes, stored.replicas,
+      stored.lease_ms));
+}
+
+}  // namespace
+
+void run_master(const MasterOptions& options) {
+  ClusterState state = ClusterState::fresh(options.settings, random_word(), random_word());
+  uint16_t port = options.port.value_or(kDefaultMasterPort);
+  StateFile file(options.state_file);
+  const std::optional<StateFile::Contents> stored = file.load();
+  if (stored) {
+    require_same_settings(stored->state.view.settings, options);
+    state = stored->state;
+    if (options.port.value_or(0) == 0) port = stored->port;
+  }
+
+  EventLoop loop;
+  loop.run([&] {
+    StopSignal stop(loop);
+    Listener listener(loop, {options.bind, port});
+    const Endpoint address = listener.local();
+    file.store(state, address.port);
+    if (!options.address_file.empty()) {
+      replace_file(options.address_file, address.to_string() + "\n", /*durable=*/false);
+    }
+    log_info(fmt::format("{} cluster {:016x}, listening on {}", stored ? "took back" : "started",
+                         state.view.cluster_id, address.to_string()));
+    Server(loop, stop, file, std::move(state), std::move(listener), options.secret).run();
+  });
+}
+
+}  // namespace fusee
