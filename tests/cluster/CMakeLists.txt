@@ -1,0 +1,15 @@
+add_executable(fabric_rival fabric_rival.cc)
+target_link_libraries(fabric_rival PRIVATE fuseecore)
+set_target_properties(fabric_rival PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+
+fusee_test(
+  fabric_test
+  SOURCES fabric_conformance_test.cc fabric_rig.cc node_server_test.cc socket_test.cc
+  LIBRARIES fusee_test_support)
+target_compile_definitions(fabric_test PRIVATE FUSEE_FABRIC_RIVAL="$<TARGET_FILE:fabric_rival>")
+add_dependencies(fabric_test fabric_rival)
+
+fusee_test(
+  master_test
+  SOURCES master_test.cc parsing_test.cc ring_test.cc
+  LIBRARIES fusee_master fusee_test_support)
