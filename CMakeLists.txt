@@ -9,6 +9,7 @@ include(cmake/Toolchain.cmake)
 include(cmake/Dependencies.cmake)
 
 add_subdirectory(fuseecore)
+include(memnode/block_service.cmake)
 add_subdirectory(memnode)
 add_subdirectory(master)
 add_subdirectory(gateway)

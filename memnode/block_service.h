@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "fuseecore/fabric/fabric.h"
+#include "fuseecore/pool/layout.h"
 #include "fuseecore/pool/pool_map.h"
 
 namespace fusee {
@@ -27,12 +28,15 @@ class BlockService {
   [[nodiscard]] uint64_t capacity_bytes() const;
 
  private:
-  uint64_t allocate(uint64_t entry, uint64_t headroom);
-  uint64_t release(uint64_t block);
-  [[nodiscard]] std::byte* local(uint64_t address) const;
+  uint32_t allocate(BlockEntry entry);
+  bool release(uint64_t number);
+  [[nodiscard]] uint64_t blocks_withheld_from(Arena arena) const;
+  // Null if this node has no replica of the address.
+  [[nodiscard]] std::byte* local(Address address) const;
 
   NodeId self_;
   PoolMap map_;
+  Layout layout_;
   Mapping memory_;
   Wipe wipe_;
   std::vector<uint32_t> free_blocks_;

@@ -2,7 +2,6 @@
 
 #include <absl/functional/function_ref.h>
 
-#include <array>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -16,14 +15,10 @@
 #include "fuseecore/fabric/fabric.h"
 #include "fuseecore/pool/pool_map.h"
 #include "fuseecore/runtime/scheduler.h"
+#include "fuseecore/txn/key_count.h"
 #include "fuseecore/txn/transaction.h"
 
 namespace fusee {
-
-struct KeyCount {
-  int64_t keys = 0;
-  int64_t expiring = 0;
-};
 
 struct PoolUsage {
   uint64_t used_bytes = 0;  // blocks handed out, one replica's worth
@@ -77,8 +72,8 @@ class Client {
   // and exactly once unless the index grows meanwhile. `visit` must not suspend.
   uint64_t scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor visit);
   [[nodiscard]] std::optional<std::string> random_key(uint32_t db);
-  // By database; exact when nobody writes. Expired keys count until they are swept.
-  [[nodiscard]] std::array<KeyCount, kDatabases> key_counts();
+  // Exact when nobody writes. Expired keys count until they are swept.
+  [[nodiscard]] KeyCounts key_counts();
 
   // These pause every client for a moment. Flushed keys' memory is freed in the background.
   void flush(uint32_t db);

@@ -18,12 +18,11 @@ struct Tuning {
   uint32_t max_combined_keys = 256;
   uint32_t max_slot_version = 31;
 
-  // Longer values and longer keys go into trees.
+  // Longer values go into trees.
   uint32_t packed_value_bytes = 12'000;
-  uint32_t packed_key_bytes = 4096;
   uint32_t tree_node_bytes = 4096;
 
-  Micros busy_tick = std::chrono::milliseconds(1);
+  Micros busy_tick = std::chrono::milliseconds(2);
   Micros idle_tick = std::chrono::milliseconds(50);
   Micros sweep_interval = std::chrono::milliseconds(100);
   // The longest wait for another client, after which a request fails with Unavailable.

@@ -1,2 +1,2 @@
-target_sources(fuseecore PRIVATE pool_map.cc)
-target_sources(fuseecore PRIVATE ring.cc)
+target_sources(fuseecore PRIVATE batch.cc block_stock.cc checkpoint.cc layout.cc object.cc
+                                 operation_log.cc pool.cc pool_map.cc reclaimer.cc ring.cc slabs.cc)

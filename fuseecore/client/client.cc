@@ -1,0 +1,178 @@
+#include "fuseecore/client/client.h"
+
+#include <stdexcept>
+
+#include "fuseecore/client/housekeeper.h"
+#include "fuseecore/client/keyspace.h"
+#include "fuseecore/client/sweeper.h"
+#include "fuseecore/txn/combiner.h"
+
+namespace fusee {
+namespace {
+
+uint32_t checked(uint32_t db) {
+  if (db >= kDatabases) throw std::out_of_range("no such database");
+  return db;
+}
+
+const Tuning& checked(const Tuning& tuning, const Geometry& geometry) {
+  constexpr size_t kOverhead = sizeof(ObjectHeader) + sizeof(int64_t) + kMaxPackedKeyBytes;
+  const size_t largest = std::min<size_t>(kMaxObjectBytes, geometry.block_bytes);
+  if (tuning.packed_value_bytes > kMaxObjectBytes - kOverhead ||
+      tuning.tree_node_bytes < sizeof(ObjectHeader) + 2 * sizeof(TreeRef) ||
+      tuning.tree_node_bytes > largest || tuning.max_slot_version == 0) {
+    throw std::invalid_argument("the tuning does not fit the pool's formats");
+  }
+  return tuning;
+}
+
+}  // namespace
+
+struct Client::Parts {
+  Parts(Scheduler& scheduler, Fabric& fabric, const PoolMap& map, Seat seat, const Tuning& tuning)
+      : core(scheduler, fabric, map, seat, checked(tuning, map.geometry)) {}
+
+  // `edit` sees exact key counts, since nobody writes.
+  void change_catalog(absl::FunctionRef<void(Catalog&, const KeyCounts&)> edit) {
+    housekeeper.with_barrier([&] {
+      // This client may have stayed paused since another's change, and not have read it.
+      Batch batch(core.pool);
+      Catalog catalog;
+      batch.read(core.pool.layout().catalog(), &catalog, sizeof catalog);
+      batch.run();
+      core.catalog = catalog;
+      edit(core.catalog, core.counter.sum(batch));
+      batch.write(core.pool.layout().catalog(), &core.catalog, sizeof core.catalog);
+      batch.run();
+    });
+    sweeper.wake();
+  }
+
+  Core core;
+  Housekeeper housekeeper{core};
+  Runner runner{core, housekeeper};
+  Combiner combiner{core, runner};
+  Sweeper sweeper{core, runner, housekeeper};
+};
+
+Client::Client(Scheduler& scheduler, Fabric& fabric, const PoolMap& map, Seat seat,
+               const Tuning& tuning)
+    : parts_(std::make_unique<Parts>(scheduler, fabric, map, seat, tuning)) {}
+
+Client::~Client() = default;
+
+void Client::start() {
+  Batch batch(parts_->core.pool);
+  parts_->core.directory.load(batch);
+  parts_->housekeeper.start();
+  parts_->sweeper.start();
+}
+
+void Client::stop() {
+  parts_->sweeper.stop();
+  parts_->housekeeper.stop();
+}
+
+uint32_t Client::transact(std::span<const Key> keys, Body body) {
+  if (suspends()) return parts_->combiner.run(keys, body);
+  return parts_->runner.run([&](Attempt& attempt) { body(attempt); });
+}
+
+bool Client::suspends() const {
+  return !parts_->core.pool.mapped();
+}
+
+void Client::prefetch(std::span<const Key> keys, bool for_writing) {
+  if (!suspends()) keyspace::prefetch(parts_->core, keys, for_writing);
+}
+
+std::optional<std::string> Client::search(Key key) {
+  std::optional<std::string> result;
+  transact({&key, 1}, [&](Transaction& txn) {
+    result.reset();
+    if (const auto value = txn.find(key)) txn.read(*value, 0, result.emplace(value->size, '\0'));
+  });
+  return result;
+}
+
+bool Client::insert(Key key, std::string_view value) {
+  bool absent = false;
+  transact({&key, 1}, [&](Transaction& txn) {
+    absent = !txn.find(key);
+    if (absent) txn.put(key, value);
+  });
+  return absent;
+}
+
+bool Client::update(Key key, std::string_view value) {
+  bool present = false;
+  transact({&key, 1}, [&](Transaction& txn) {
+    present = txn.find(key).has_value();
+    if (present) txn.put(key, value);
+  });
+  return present;
+}
+
+bool Client::remove(Key key) {
+  bool present = false;
+  transact({&key, 1}, [&](Transaction& txn) { present = txn.erase(key); });
+  return present;
+}
+
+uint64_t Client::scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor visit) {
+  return keyspace::scan(parts_->core, checked(db), cursor, count, visit);
+}
+
+std::optional<std::string> Client::random_key(uint32_t db) {
+  return keyspace::random_key(parts_->core, checked(db));
+}
+
+KeyCounts Client::key_counts() {
+  return keyspace::key_counts(parts_->core);
+}
+
+// A database without keys keeps its space, which spares the sweep.
+void Client::flush(uint32_t db) {
+  checked(db);
+  parts_->change_catalog([db](Catalog& catalog, const KeyCounts& counts) {
+    if (counts[db].keys != 0) catalog.flush(db);
+  });
+}
+
+void Client::flush_all() {
+  parts_->change_catalog([](Catalog& catalog, const KeyCounts& counts) {
+    for (uint32_t db = 0; db < kDatabases; ++db) {
+      if (counts[db].keys != 0) catalog.flush(db);
+    }
+  });
+}
+
+void Client::swap(uint32_t first_db, uint32_t second_db) {
+  if (checked(first_db) == checked(second_db)) return;
+  parts_->change_catalog(
+      [=](Catalog& catalog, const KeyCounts& /*counts*/) { catalog.swap(first_db, second_db); });
+}
+
+PoolUsage Client::usage() {
+  Pool& pool = parts_->core.pool;
+  std::vector<PoolUsage> shares(pool.allocating_nodes().size());
+  Batch batch(pool);
+  for (size_t i = 0; i < shares.size(); ++i) {
+    const NodeId node = pool.allocating_nodes()[i];
+    batch.call(node, BlockCall::used_bytes, 0, &shares[i].used_bytes);
+    batch.call(node, BlockCall::capacity_bytes, 0, &shares[i].capacity_bytes);
+  }
+  batch.run();
+  PoolUsage total;
+  for (const PoolUsage& share : shares) {
+    total.used_bytes += share.used_bytes;
+    total.capacity_bytes += share.capacity_bytes;
+  }
+  return total;
+}
+
+const ClientStats& Client::stats() const {
+  return parts_->core.pool.stats();
+}
+
+}  // namespace fusee

@@ -1,0 +1,244 @@
+#include "fuseecore/client/housekeeper.h"
+
+#include <absl/cleanup/cleanup.h>
+
+#include <algorithm>
+#include <bit>
+#include <mutex>
+
+namespace fusee {
+namespace {
+
+// Enough for a free to be flushed, collected and reused, and for its block to change hands.
+constexpr uint64_t kPeriodsToFindMemory = 16;
+// After a wait that found nothing, writes fail without waiting for this long.
+constexpr Micros kExhaustedFor = std::chrono::milliseconds(20);
+
+constexpr uint64_t kBarrierEchoMask = 1023;
+
+}  // namespace
+
+Housekeeper::Housekeeper(Core& core)
+    : core_(core),
+      blocks_(core),
+      batch_(core.pool),
+      table_(core.pool.geometry().seats),
+      incoming_(table_.size()),
+      wakeup_(core.pool.scheduler()),
+      ticked_(core.pool.scheduler()),
+      barrier_mutex_(core.pool.scheduler()),
+      fiber_(core.pool.scheduler()) {}
+
+void Housekeeper::start() {
+  EpochWord earlier;
+  batch_.read(core_.pool.layout().epoch_word(core_.pool.seat()), &earlier, sizeof earlier);
+  batch_.run();
+  if (earlier.present) throw Unavailable("the seat's last holder has neither left nor been recovered");
+  core_.log.open();
+  core_.counter.load(batch_);
+  own_ = {.passed = earlier.passed, .present = 1};
+  tick();
+  fiber_.spawn([this] { run(); });
+}
+
+void Housekeeper::stop() {
+  stopping_ = true;
+  wakeup_.notify_all();
+  fiber_.join();
+
+  settle_attempts();
+  core_.log.close();
+  core_.reclaimer.abandon();
+  blocks_.hand_over();
+  own_ = {.passed = own_.passed};
+  ++own_.passed;
+  batch_.store(core_.pool.layout().epoch_word(core_.pool.seat()), own_);
+  batch_.run();
+}
+
+void Housekeeper::run() {
+  const Tuning& tuning = core_.pool.tuning();
+  while (true) {
+    idle_ = !has_own_work() && !anyone_waits();
+    wakeup_.wait_for(idle_ ? tuning.idle_tick : tuning.busy_tick,
+                     [this] { return urgent_ || stopping_; });
+    if (stopping_) return;
+    idle_ = urgent_ = false;
+    try {
+      tick();
+    } catch (const std::runtime_error&) {
+      // Requests meet the same failure and report it.
+      batch_.discard_reads();
+      wakeup_.wait_for(tuning.idle_tick, [this] { return stopping_; });
+    }
+  }
+}
+
+bool Housekeeper::has_own_work() const {
+  return core_.log.has_unsettled_entries() || core_.reclaimer.has_retired() ||
+         core_.reclaimer.has_waiting() || !core_.drops.empty() || !hungry_lists_.empty() ||
+         blocks_.has_work() || own_.waiting || !core_.gate.is_open();
+}
+
+bool Housekeeper::anyone_waits() const {
+  return std::ranges::any_of(table_, [](EpochWord word) { return word.present && word.waiting; });
+}
+
+void Housekeeper::tick() {
+  if (period_running_ && (has_own_work() || anyone_waits()) &&
+      core_.gate.earlier_period_drained()) {
+    settle_attempts();
+    if (core_.log.has_unsettled_entries()) core_.log.advance();
+    ++own_.passed;
+    period_running_ = false;
+  }
+  blocks_.take_in(!hungry_lists_.empty());
+
+  own_.waiting = core_.reclaimer.has_waiting() || !hungry_lists_.empty();
+  own_.hungry_class = 0;
+  if (!hungry_lists_.empty()) {
+    const SizeClass lacking = class_of(hungry_lists_[ticks_ % hungry_lists_.size()]);
+    own_.hungry_class = (static_cast<uint64_t>(lacking) + 1) & 127;
+  }
+  exchange_words();
+  if (!std::exchange(period_running_, true)) {
+    core_.log.cut();
+    core_.gate.begin_period();
+  }
+  follow_barrier();
+
+  core_.reclaimer.ripen(table_);
+  blocks_.give_out(table_);
+  ++ticks_;
+  ticked_.notify_all();
+}
+
+void Housekeeper::settle_attempts() {
+  retire_drops(batch_, core_.reclaimer, std::exchange(core_.drops, {}));
+  core_.reclaimer.flush();
+}
+
+// The own word is written before the barrier is read, and a holder takes the barrier before it
+// reads the table, so a client that joins is either waited for or sees the barrier.
+void Housekeeper::exchange_words() {
+  const Layout& layout = core_.pool.layout();
+  const auto own_seat = static_cast<size_t>(core_.pool.seat());
+  if (table_[own_seat] != own_) batch_.store(layout.epoch_word(core_.pool.seat()), own_);
+  RootWords root;
+  batch_.read(layout.barrier(), &root, sizeof root);
+  batch_.read(layout.epoch_word(Seat{}), incoming_.data(), incoming_.size() * sizeof(EpochWord));
+  batch_.run();
+
+  for (size_t seat = 0; seat < table_.size(); ++seat) {
+    if (incoming_[seat] == table_[seat]) continue;
+    ++activity_;
+    if (seat != own_seat) blocks_.note_change(incoming_[seat]);
+  }
+  table_.swap(incoming_);
+  root_ = root;
+}
+
+void Housekeeper::follow_barrier() {
+  Gate& gate = core_.gate;
+  if (root_.barrier.held) {
+    gate.close();
+    const uint64_t echo = root_.barrier.sequence & kBarrierEchoMask;
+    if (!gate.drained() || (own_.paused && own_.barrier == echo)) return;
+    own_.paused = 1;
+    own_.barrier = echo & kBarrierEchoMask;
+    urgent_ = true;
+  } else if (!gate.is_open()) {
+    // If attempts are still running, this client never paused, so the catalog has not changed.
+    Catalog catalog;
+    batch_.read(core_.pool.layout().catalog(), &catalog, sizeof catalog);
+    batch_.run();
+    core_.catalog = catalog;
+    urgent_ = own_.paused;
+    own_.paused = 0;
+    gate.open();
+  }
+}
+
+void Housekeeper::tick_now() {
+  urgent_ = true;
+  wakeup_.notify_all();
+}
+
+bool Housekeeper::await_tick() {
+  const uint64_t seen = ticks_;
+  return ticked_.wait_for(core_.pool.tuning().stall_limit, [&] { return ticks_ != seen; });
+}
+
+void Housekeeper::note_write(bool committed) {
+  if (committed && (core_.reclaimer.has_retired() || !core_.drops.empty())) exhausted_until_ = {};
+  if (std::exchange(idle_, false)) tick_now();
+}
+
+bool Housekeeper::await_memory(ListId list, bool patient) {
+  Scheduler& scheduler = core_.pool.scheduler();
+  if (scheduler.now() < exhausted_until_ && !flushed_keys_remain()) return false;
+  const auto has_room = [&] {
+    return core_.log.make_room(list) ||
+           (arena_of(list) == Arena::spare &&
+            core_.log.make_room(list_of(Arena::data, class_of(list))));
+  };
+  hungry_lists_.push_back(list);
+  const absl::Cleanup fed = [&] { hungry_lists_.erase(std::ranges::find(hungry_lists_, list)); };
+  tick_now();
+
+  const Micros end = scheduler.now() + core_.pool.tuning().stall_limit;
+  EpochTable start;
+  while (await_tick() && scheduler.now() < end) {
+    if (!patient && has_room()) return true;
+    if (start.empty() || flushed_keys_remain() || blocks_.has_blocks_to_return()) start = table_;
+    if (all_passed(start, table_, kPeriodsToFindMemory)) break;
+  }
+  if (has_room()) return true;
+  exhausted_until_ = scheduler.now() + kExhaustedFor;
+  return false;
+}
+
+bool Housekeeper::all_paused_for(BarrierWord barrier) const {
+  return std::ranges::all_of(table_, [&](EpochWord word) {
+    return !word.present || (word.paused && word.barrier == (barrier.sequence & kBarrierEchoMask));
+  });
+}
+
+BarrierWord Housekeeper::change_barrier(Batch& batch, bool held) {
+  Backoff backoff = core_.pool.backoff("another gateway's cluster-wide pause");
+  for (;; backoff.pause()) {
+    Round round{core_.pool.layout().barrier()};
+    batch.read(round.slot, &round.old, sizeof(Word));
+    batch.run();
+    auto word = std::bit_cast<BarrierWord>(round.old.bits());
+    if (word.held == held) continue;
+    ++word.sequence;
+    word.holder = static_cast<uint64_t>(core_.pool.seat()) & 511;
+    word.held = held;
+    round.proposed = Word(std::bit_cast<uint64_t>(word));
+    run_rounds(batch, {&round, 1});
+    if (!round.won) continue;
+    tick_now();
+    return word;
+  }
+}
+
+void Housekeeper::with_barrier(absl::FunctionRef<void()> action) {
+  const std::scoped_lock lock(barrier_mutex_);
+  Batch batch(core_.pool);
+  const BarrierWord barrier = change_barrier(batch, true);
+  try {
+    // This client's own word is among them, so the table was read after the barrier was taken.
+    if (!ticked_.wait_for(core_.pool.tuning().stall_limit, [&] { return all_paused_for(barrier); })) {
+      throw Unavailable("timed out waiting for every gateway to pause");
+    }
+    action();
+  } catch (const std::exception&) {
+    change_barrier(batch, false);
+    throw;
+  }
+  exhausted_until_ = {};
+  change_barrier(batch, false);
+}
+
+}  // namespace fusee

@@ -1,0 +1,87 @@
+#pragma once
+
+#include <absl/functional/function_ref.h>
+
+#include <cstdint>
+#include <vector>
+
+#include "fuseecore/client/block_keeper.h"
+#include "fuseecore/txn/runner.h"
+
+namespace fusee {
+
+// The word that pauses the cluster. Its sequence number grows with every change.
+struct BarrierWord {
+  uint64_t sequence : 54 = 0;
+  uint64_t holder : 9 = 0;
+  uint64_t held : 1 = 0;
+};
+static_assert(sizeof(BarrierWord) == 8);
+
+// A client's dealings with the others, all through the pool, so that no master is needed: it ends
+// periods, frees memory, and pauses for barriers. It ticks fast only while someone waits for it.
+class Housekeeper final : public Upkeep {
+ public:
+  explicit Housekeeper(Core& core);
+
+  // Enters the epoch table and starts ticking.
+  void start();
+  // Stops ticking, hands on all memory and leaves the table.
+  void stop();
+
+  void note_write(bool committed) override;
+  bool await_memory(ListId list, bool patient) override;
+
+  // Runs `action` while no attempt runs anywhere. Every client then reads the catalog again.
+  void with_barrier(absl::FunctionRef<void()> action);
+
+  // As of the last tick.
+  [[nodiscard]] const EpochTable& table() const { return table_; }
+  // Grows whenever any client may have written.
+  [[nodiscard]] uint64_t activity() const { return activity_; }
+  [[nodiscard]] bool flushed_keys_remain() const {
+    return root_.swept_generation != core_.catalog.generation();
+  }
+
+ private:
+  struct RootWords {
+    BarrierWord barrier;
+    uint64_t swept_generation = 0;
+  };
+
+  void run();
+  void tick();
+  void settle_attempts();
+  void exchange_words();
+  void follow_barrier();
+  [[nodiscard]] bool has_own_work() const;
+  [[nodiscard]] bool anyone_waits() const;
+  [[nodiscard]] bool all_paused_for(BarrierWord barrier) const;
+  void tick_now();
+  bool await_tick();
+  BarrierWord change_barrier(Batch& batch, bool held);
+
+  Core& core_;
+  BlockKeeper blocks_;
+  Batch batch_;
+  EpochWord own_;
+  EpochTable table_;
+  EpochTable incoming_;
+  RootWords root_;
+  bool period_running_ = true;
+  uint64_t ticks_ = 0;
+  uint64_t activity_ = 0;
+
+  std::vector<ListId> hungry_lists_;
+  Micros exhausted_until_{};
+
+  bool idle_ = false;
+  bool urgent_ = false;
+  bool stopping_ = false;
+  Condition wakeup_;
+  Condition ticked_;
+  FiberMutex barrier_mutex_;
+  FiberGroup fiber_;
+};
+
+}  // namespace fusee

@@ -1,0 +1,150 @@
+#include "fuseecore/client/keyspace.h"
+
+#include <bit>
+
+#include "fuseecore/index/lookup.h"
+#include "fuseecore/index/scanner.h"
+#include "fuseecore/tree/byte_tree.h"
+
+namespace fusee::keyspace {
+namespace {
+
+// Where a database has few of the index's keys, a call gives up after this many steps, plus one for
+// every hundred keys asked for.
+constexpr uint64_t kMinScanSteps = 8;
+constexpr uint64_t kRandomSample = 16;
+constexpr size_t kPrefetchedAtOnce = 32;
+constexpr size_t kLineBytes = 64;
+
+// Takes one step under a pin of its own, and returns how many keys it visited.
+uint64_t visit_step(Core& core, Batch& batch, Scanner& scanner, uint32_t db, ScanCursor& cursor,
+                    uint64_t wanted, Client::KeyVisitor visit) {
+  const Gate::Pin pin(core.gate);
+  cursor = scanner.step(cursor, wanted);
+  const int64_t now_ms = core.pool.scheduler().unix_ms();
+  uint64_t visited = 0;
+  for (const ObjectHeader* object : scanner.objects()) {
+    if (object->space != core.catalog.space_of(db)) continue;
+    if (object->has(kHasDeadline) && now_ms > object->deadline_ms()) continue;
+    const auto type = static_cast<ValueType>(object->value_type);
+    if (const TreeRef tree = name_tree_of(*object)) {
+      std::string name(tree.count, '\0');
+      byte_tree::read(batch, tree, 0, name);
+      visit(name, type);
+    } else {
+      visit(object->key(), type);
+    }
+    ++visited;
+  }
+  return visited;
+}
+
+struct Target {
+  uint32_t fingerprint = 0;
+  std::array<Address, 2> buckets;
+};
+
+void prefetch_buckets(const Pool& pool, const Target& target, uint32_t replica) {
+  for (const Address start : target.buckets) {
+    const std::byte* place = pool.peek(start, replica);
+    __builtin_prefetch(place);
+    __builtin_prefetch(place + kLineBytes);
+  }
+}
+
+// Whatever these words point to is only touched, never read, so no pin is needed.
+void prefetch_objects(const Pool& pool, const Target& target, bool for_writing) {
+  Buckets words;
+  for (size_t half = 0; half < 2; ++half) {
+    std::memcpy(static_cast<void*>(&words[half * kCombinedWords]),
+                pool.peek(target.buckets[half], kPrimary), kCombinedWords * sizeof(Word));
+  }
+  uint32_t matches = matching_slots(words, target.fingerprint);
+  for (uint32_t backup = 1; for_writing && matches == 0 && backup < pool.replicas(); ++backup) {
+    prefetch_buckets(pool, target, backup);
+  }
+  for (; matches != 0; matches &= matches - 1) {
+    const size_t index = std::countr_zero(matches);
+    const std::byte* object = pool.peek(words[index].address(), kPrimary);
+    __builtin_prefetch(object);
+    if (!for_writing) {
+      __builtin_prefetch(object + std::min(bytes_of(words[index].size_class()), 128U) - 1);
+      continue;
+    }
+    const Address slot =
+        target.buckets[index / kCombinedWords] + index % kCombinedWords * sizeof(Word);
+    for (uint32_t backup = 1; backup < pool.replicas(); ++backup) {
+      __builtin_prefetch(pool.peek(slot, backup), 1);
+    }
+  }
+}
+
+}  // namespace
+
+uint64_t scan(Core& core, uint32_t db, uint64_t cursor, uint64_t count, Client::KeyVisitor visit) {
+  Batch batch(core.pool);
+  Scanner scanner(batch, core.directory);
+  ScanCursor position = ScanCursor::from_number(cursor);
+  uint64_t visited = 0;
+  for (uint64_t step = 0; step < kMinScanSteps + count / 100 && visited <= count; ++step) {
+    // Other databases' keys take up part of each step, so the steps grow.
+    const uint64_t wanted = std::min<uint64_t>(count - visited, 4096) << std::min<uint64_t>(step * 2, 12);
+    visited += visit_step(core, batch, scanner, db, position, wanted, visit);
+    if (position.number() == 0) break;
+    if (step % 16 == 15) core.pool.scheduler().yield();
+  }
+  return position.number();
+}
+
+std::optional<std::string> random_key(Core& core, uint32_t db) {
+  if (key_counts(core)[db].keys == 0) return std::nullopt;
+  Scheduler& scheduler = core.pool.scheduler();
+  Batch batch(core.pool);
+  Scanner scanner(batch, core.directory);
+  ScanCursor cursor{static_cast<uint32_t>(scheduler.random()),
+                    static_cast<uint32_t>(scheduler.random() % core.pool.geometry().subtable_groups)};
+
+  std::optional<std::string> chosen;
+  uint64_t seen = 0;
+  const auto sample = [&](std::string_view name, ValueType /*type*/) {
+    if (scheduler.random() % ++seen == 0) chosen = name;
+  };
+  // From a random place to the end and, if that gives too few, once more from the start.
+  uint32_t ends_reached = 0;
+  for (uint64_t step = 0; ends_reached < 2 && seen < (step < 2 ? kRandomSample : 1); ++step) {
+    visit_step(core, batch, scanner, db, cursor, step < 2 ? kRandomSample : UINT64_MAX, sample);
+    if (cursor.number() == 0) ++ends_reached;
+    if (step % 16 == 15) scheduler.yield();
+  }
+  return chosen;
+}
+
+KeyCounts key_counts(Core& core) {
+  const Gate::Pin pin(core.gate);
+  Batch batch(core.pool);
+  return core.counter.sum(batch);
+}
+
+// Two passes, so that all the keys' cache misses overlap: first the buckets, then the objects.
+void prefetch(const Core& core, std::span<const Key> keys, bool for_writing) {
+  const Geometry& geometry = core.pool.geometry();
+  std::array<Target, kPrefetchedAtOnce> targets;
+  while (!keys.empty()) {
+    size_t count = 0;
+    for (; !keys.empty() && count < targets.size(); keys = keys.subspan(1)) {
+      const Key& key = keys.front();
+      if (key.db >= kDatabases || key.name.size() > kMaxPackedKeyBytes) continue;
+      const KeyHash hash = KeyHash::of(geometry.hash_seed, core.catalog.space_of(key.db), key.name);
+      const Address subtable = core.directory.find(hash.tag()).subtable;
+      const auto starts = hash.buckets(geometry.subtable_groups);
+      Target& target = targets[count++];
+      target = {hash.fingerprint(), {slot_at(subtable, starts[0]), slot_at(subtable, starts[1])}};
+      prefetch_buckets(core.pool, target, kPrimary);
+    }
+    for (const Target& target : std::span(targets).first(count)) {
+      prefetch_objects(core.pool, target, for_writing);
+    }
+  }
+}
+
+}  // namespace fusee::keyspace

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstdint>
+#include <limits>
+
+#include "fuseecore/client/housekeeper.h"
+#include "fuseecore/index/scanner.h"
+
+namespace fusee {
+
+// Deletes, in the background, expired keys that nobody asks for and the keys of flushed databases.
+// The clients divide the subtables among them for the former; the lowest seat does the latter.
+class Sweeper {
+ public:
+  Sweeper(Core& core, Runner& runner, Housekeeper& housekeeper);
+
+  void start();
+  void stop();
+  void wake();
+
+ private:
+  static constexpr int64_t kNever = std::numeric_limits<int64_t>::max();
+
+  struct Harvest {
+    size_t expiring = 0;
+    size_t expired = 0;
+  };
+  struct Share {
+    uint64_t rank = 0;
+    uint64_t clients = 0;
+  };
+
+  void run();
+  void sweep_flushed();
+  void sweep_expired();
+  [[nodiscard]] bool expiry_may_be_due();
+  Harvest sweep_subtable(ScanCursor& cursor);
+  [[nodiscard]] Share share() const;
+
+  Core& core_;
+  Runner& runner_;
+  Housekeeper& housekeeper_;
+  Batch batch_;
+  Scanner scanner_;
+
+  ScanCursor expiry_cursor_;
+  // A whole pass with no write anywhere shows when the next key expires.
+  uint64_t activity_at_pass_start_ = 0;
+  int64_t earliest_in_pass_ms_ = kNever;
+  int64_t quiet_until_ms_ = 0;
+
+  bool woken_ = false;
+  bool stopping_ = false;
+  Condition wakeup_;
+  FiberGroup fiber_;
+};
+
+}  // namespace fusee

@@ -1,0 +1,142 @@
+#include "fuseecore/pool/operation_log.h"
+
+#include <mutex>
+
+namespace fusee {
+namespace {
+
+// Ids are reserved in the pool this many at a time, so the seat's next holder starts above them.
+constexpr uint64_t kReservedIds = uint64_t{1} << 30;
+// On a full pool, every write would otherwise ask every node.
+constexpr Micros kRefusalMemory{1000};
+
+void prefetch_for_writing(const Pool& pool, Address object, size_t bytes) {
+  for (uint32_t replica = 0; replica < pool.replicas(); ++replica) {
+    const std::byte* start = pool.peek(object, replica);
+    __builtin_prefetch(start, 1);
+    __builtin_prefetch(start + std::min<size_t>(bytes, 128) - 1, 1);
+    __builtin_prefetch(pool.peek(pool.layout().state_of(object), replica), 1);
+  }
+}
+
+}  // namespace
+
+OperationLog::OperationLog(Pool& pool, Slabs& slabs, BlockStock& stock)
+    : pool_(pool),
+      slabs_(slabs),
+      stock_(stock),
+      refill_mutex_(pool.scheduler()),
+      checkpoint_mutex_(pool.scheduler()),
+      landed_(pool.scheduler()) {}
+
+void OperationLog::open() {
+  Batch batch(pool_);
+  batch.read(pool_.layout().write_id_limit(pool_.seat()), &id_limit_, sizeof id_limit_);
+  checkpoint_.sequence = Checkpoint::read(batch, pool_.seat()).sequence;
+  next_id_ = std::max(id_limit_, static_cast<uint64_t>(pool_.seat()) << kWriteCounterBits) + 1;
+  cut();
+  advance();
+}
+
+void OperationLog::close() {
+  for (Address& tail : tails_) {
+    if (!tail) continue;
+    --slabs_.find(tail)->in_log_tail;
+    slabs_.give_back(std::exchange(tail, {}));
+  }
+  cut();
+  advance();
+}
+
+void OperationLog::cut() {
+  cut_.settled_id = next_id_;
+  for (uint64_t& mark : std::span(cut_.marks).first(cut_.lists)) {
+    const ListId list = Checkpoint::list_in(mark);
+    // A list that is just being started has its mark but no tail yet.
+    if (const Address tail = tails_[static_cast<size_t>(list)]) mark = Checkpoint::mark(list, tail);
+  }
+}
+
+void OperationLog::advance() {
+  const std::scoped_lock lock(checkpoint_mutex_);
+  cut_.sequence = checkpoint_.sequence;
+  checkpoint_ = cut_;
+  write_checkpoint();
+}
+
+void OperationLog::write_checkpoint() {
+  Batch batch(pool_);
+  if (next_id_ + kReservedIds / 2 > id_limit_) {
+    id_limit_ = next_id_ + kReservedIds;
+    batch.store(pool_.layout().write_id_limit(pool_.seat()), id_limit_);
+  }
+  checkpoint_.write(batch);
+  batch.run();
+}
+
+Address OperationLog::promise(ListId list) {
+  const Address address = slabs_.take(list);
+  ++slabs_.find(address)->in_log_tail;
+  return address;
+}
+
+bool OperationLog::make_room(ListId list) {
+  const std::scoped_lock refill_lock(refill_mutex_);
+  Micros& refused_until = refused_until_[static_cast<size_t>(arena_of(list))];
+  while (!has_room(list)) {
+    if (slabs_.has_free(list)) {
+      const Address head = promise(list);
+      const std::scoped_lock lock(checkpoint_mutex_);
+      checkpoint_.marks[checkpoint_.lists++] = Checkpoint::mark(list, head);
+      cut_.marks[cut_.lists++] = Checkpoint::mark(list, head);
+      write_checkpoint();
+      tails_[static_cast<size_t>(list)] = head;
+    } else if (pool_.scheduler().now() < refused_until) {
+      return false;
+    } else if (!stock_.acquire(list)) {
+      refused_until = pool_.scheduler().now() + kRefusalMemory;
+      return has_room(list);
+    }
+  }
+  return true;
+}
+
+ListId LogWriter::list_with_room(Arena arena, SizeClass size_class) {
+  const ListId usual = list_of(arena == Arena::spare ? Arena::data : arena, size_class);
+  if (log_.has_room(usual) || log_.make_room(usual)) return usual;
+  const ListId last_resort = list_of(arena, size_class);
+  if (last_resort != usual && log_.make_room(last_resort)) return last_resort;
+  throw NeedsMemory{last_resort};
+}
+
+ObjectRef LogWriter::append(ObjectHeader& object, Arena arena, SizeClass size_class) {
+  const ListId list = list_with_room(arena, size_class);
+  const Address next = log_.promise(list);
+  const Address address = std::exchange(log_.tails_[static_cast<size_t>(list)], next);
+  const Pool& pool = log_.pool_;
+  if (pool.mapped()) prefetch_for_writing(pool, next, bytes_of(size_class));
+
+  object.write_id = last_id_ = log_.last_entry_id_ = log_.next_id();
+  object.won = 0;
+  object.next_units = next.units() & Address::kUnitMask;
+  object.checksum = object.compute_checksum();
+  Slabs::Slab& slab = *log_.slabs_.find(address);
+  --slab.in_log_tail;
+  slab.last_write_id = last_id_;
+
+  batch_.write(address, &object, (object.total_bytes() + 7) & ~size_t{7});
+  batch_.store(pool.layout().state_of(address), ObjectState::used);
+  if (!pool.mapped() && first_id_ == 0) log_.in_flight_.push_back(first_id_ = last_id_);
+  return {address, size_class};
+}
+
+void LogWriter::flush_in_order() {
+  const FabricStatus status = batch_.try_run();
+  std::vector<uint64_t>& in_flight = log_.in_flight_;
+  in_flight.erase(std::ranges::lower_bound(in_flight, std::exchange(first_id_, 0)));
+  log_.landed_.notify_all();
+  if (status != FabricStatus::ok) throw Unavailable("a memory node is unreachable");
+  log_.landed_.wait([&] { return in_flight.empty() || in_flight.front() > last_id_; });
+}
+
+}  // namespace fusee

@@ -1,0 +1,80 @@
+#include "fuseecore/pool/slabs.h"
+
+namespace fusee {
+
+Slabs::Slabs(const Layout& layout, uint32_t block_bytes, uint64_t regions)
+    : layout_(layout),
+      block_bytes_(block_bytes),
+      slabs_(layout.first_block(regions)),
+      blocks_in_region_(regions) {}
+
+Slabs::Slab& Slabs::create(uint32_t block, ListId list) {
+  slabs_.at(block) = std::make_unique<Slab>(
+      Slab{.block = block, .list = list, .capacity = block_bytes_ / bytes_of(class_of(list))});
+  ++blocks_in_region_[block / layout_.blocks_per_region()];
+  return *slabs_[block];
+}
+
+void Slabs::add(uint32_t block, ListId list) {
+  Slab& slab = create(block, list);
+  slab.untouched = slab.capacity;
+  open_[static_cast<size_t>(list)].push_back(&slab);
+}
+
+void Slabs::add(uint32_t block, ListId list, std::span<const ObjectState> free_map) {
+  const Slab& slab = create(block, list);
+  for (const Address object : objects_in_state(slab, free_map, ObjectState::free)) {
+    give_back(object);
+  }
+}
+
+void Slabs::remove(uint32_t block) {
+  Slab* slab = find(block);
+  if (slab->available() > 0) std::erase(open_[static_cast<size_t>(slab->list)], slab);
+  --blocks_in_region_[block / layout_.blocks_per_region()];
+  slabs_[block].reset();
+}
+
+Address Slabs::take(ListId list) {
+  std::deque<Slab*>& slabs = open_[static_cast<size_t>(list)];
+  Slab& slab = *slabs.front();
+  uint64_t offset = 0;
+  if (slab.freed.empty()) {
+    offset = uint64_t{slab.capacity - slab.untouched--} * bytes_of(class_of(list));
+  } else {
+    offset = slab.freed.back() * Address::kUnitBytes;
+    slab.freed.pop_back();
+  }
+  if (slab.available() == 0) {
+    slabs.pop_front();
+    // A full block must cost next to nothing here, or a gateway would grow with the data.
+    if (slab.freed.capacity() > 64) slab.freed.shrink_to_fit();
+  }
+  return layout_.block_start(slab.block) + offset;
+}
+
+void Slabs::give_back(Address object) {
+  Slab& slab = *find(object);
+  if (slab.available() == 0) open_[static_cast<size_t>(slab.list)].push_back(&slab);
+  slab.freed.push_back(
+      static_cast<uint16_t>(object.units() - layout_.block_start(slab.block).units()));
+  if (!slab.empty()) return;
+  slab.freed = std::vector<uint16_t>();
+  slab.untouched = slab.capacity;
+  emptied_.push_back(slab.block);
+}
+
+std::vector<Address> Slabs::objects_in_state(const Slab& slab,
+                                             std::span<const ObjectState> free_map,
+                                             ObjectState wanted) const {
+  std::vector<Address> objects;
+  const uint64_t object_bytes = bytes_of(class_of(slab.list));
+  for (uint64_t offset = 0; offset < slab.capacity * object_bytes; offset += object_bytes) {
+    if (free_map[offset / kMinObjectBytes] == wanted) {
+      objects.push_back(layout_.block_start(slab.block) + offset);
+    }
+  }
+  return objects;
+}
+
+}  // namespace fusee

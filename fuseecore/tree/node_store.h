@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "fuseecore/pool/operation_log.h"
+#include "fuseecore/pool/reclaimer.h"
+#include "fuseecore/tree/tree_ref.h"
+
+namespace fusee {
+
+// A leaf has height zero; an inner node's payload is its children's TreeRefs.
+constexpr uint64_t tree_place(ObjectRef object, uint32_t height) {
+  return uint64_t{height} << 42 | static_cast<uint64_t>(object.size_class) << Address::kUnitBits |
+         object.address.units();
+}
+constexpr ObjectRef object_of(const TreeRef& node) {
+  return {Address::from_units(node.place),
+          static_cast<SizeClass>(node.place >> Address::kUnitBits & 63)};
+}
+constexpr uint32_t height_of(const TreeRef& node) {
+  return static_cast<uint32_t>(node.place >> 42) & 31;
+}
+
+// One item of a drop list: a node alone, or with everything below it.
+struct Drop {
+  static constexpr uint64_t kWholeSubtree = uint64_t{1} << 63;
+
+  uint64_t place = 0;
+  uint64_t write_id = 0;
+
+  [[nodiscard]] TreeRef node() const { return {place & ~kWholeSubtree, write_id, 0}; }
+  [[nodiscard]] bool whole_subtree() const { return (place & kWholeSubtree) != 0; }
+};
+
+// Reads nodes in one round trip. Throws Corruption unless each is the node that its pointer names.
+std::vector<const ObjectHeader*> load_nodes(Batch& batch, Scratch& scratch,
+                                            std::span<const TreeRef> nodes);
+std::vector<TreeRef> children_of(const ObjectHeader& node);
+
+// Retires what the drops name. Only inner nodes are read.
+void retire_drops(Batch& batch, Reclaimer& reclaimer, std::span<const Drop> drops);
+
+// One attempt's changes to trees. Nodes never change: an edit writes new ones, which are garbage
+// if the attempt aborts, and drops old ones, which are garbage if it commits.
+class NodeStore {
+ public:
+  explicit NodeStore(LogWriter& writer) : writer_(writer) {}
+
+  [[nodiscard]] Batch& batch() { return writer_.batch(); }
+  // The most payload that a node takes.
+  [[nodiscard]] size_t payload_bytes() const;
+
+  // Nodes are logged under the attempt's id, and allocated in `arena`.
+  void begin_edit(uint64_t attempt_id, Arena arena);
+  // A node whose payload the caller fills before put().
+  ObjectHeader& draft(size_t payload_bytes);
+  TreeRef put(ObjectHeader& node, uint32_t height, uint64_t count);
+  // Ends an edit: its nodes can now be read.
+  void flush();
+
+  void drop_node(const TreeRef& node) { dropped_.push_back({node.place, node.write_id}); }
+  void drop_tree(const TreeRef& root) {
+    if (root) dropped_.push_back({root.place | Drop::kWholeSubtree, root.write_id});
+  }
+
+  [[nodiscard]] const std::vector<Address>& added() const { return added_; }
+  [[nodiscard]] const std::vector<Drop>& dropped() const { return dropped_; }
+  void clear() {
+    added_.clear();
+    dropped_.clear();
+  }
+
+ private:
+  LogWriter& writer_;
+  Scratch drafts_;
+  size_t drafted_bytes_ = 0;
+  uint64_t attempt_id_ = 0;
+  Arena arena_ = Arena::data;
+  std::vector<Address> added_;
+  std::vector<Drop> dropped_;
+};
+
+}  // namespace fusee

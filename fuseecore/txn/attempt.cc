@@ -1,0 +1,236 @@
+#include "fuseecore/txn/attempt.h"
+
+#include <stdexcept>
+
+#include "fuseecore/tree/byte_tree.h"
+#include "fuseecore/txn/locking.h"
+
+namespace fusee {
+namespace {
+
+Value value_in(const ObjectHeader& object) {
+  Value value{.type = static_cast<ValueType>(object.value_type),
+              .deadline_ms = object.deadline_ms(),
+              .write_id = object.id(),
+              .tree = value_tree_of(object)};
+  if (!value.tree) value.packed = object.value();
+  value.size = value.tree ? value.tree.count : value.packed.size();
+  return value;
+}
+
+// Moving a stored value adds nothing to the pool, but moving one that the attempt made still does.
+Arena arena_for_moving(const Entry& source) {
+  return source.change == Entry::Change::put ? source.arena : Arena::spare;
+}
+
+void require_size(uint64_t offset, uint64_t length) {
+  if (offset > kMaxStringBytes || length > kMaxStringBytes - offset) {
+    throw std::length_error("keys and values are limited to 512 MB");
+  }
+}
+
+}  // namespace
+
+Entry& Attempt::entry_for(Key key) {
+  if (key.db >= kDatabases) throw std::out_of_range("no such database");
+  require_size(0, key.name.size());
+  const Core& core = work_.core;
+  KeyId id = KeyId::of(core.pool.geometry().hash_seed, core.catalog.space_of(key.db), key.name,
+                       work_.scratch);
+  if (Entry* known = work_.entries.find(id)) return *known;
+  const std::string_view name = work_.scratch.copy(key.name);
+  if (!id.is_long) id.name = name;
+  Entry& entry = work_.entries.add(id);
+  entry.full_name = name;
+  return entry;
+}
+
+void Attempt::preload(std::span<const Key> keys) {
+  if (lock_age_ != 0) return;
+  for (const Key& key : keys) entry_for(key);
+  work_.locate_rest();
+}
+
+void Attempt::purge(std::span<const KeyId> keys) {
+  for (const KeyId& key : keys) {
+    if (work_.entries.find(key) == nullptr) work_.entries.add(key);
+  }
+  if (lock_age_ == 0) work_.locate_rest();
+  for (Entry* entry : work_.entries.all()) {
+    if (work_.core.catalog.is_live(entry->lookup.key.space)) {
+      current(*entry);
+    } else {
+      entry->change = Entry::Change::erase;
+    }
+  }
+}
+
+void Attempt::observe(Entry& entry) {
+  if (entry.observed) return;
+  if (lock_age_ != 0) {
+    lock_key(work_, entry, lock_age_);
+  } else if (entry.lookup.state == Lookup::State::unknown) {
+    work_.locate(entry);
+  }
+  if (entry.lookup.state == Lookup::State::held) {
+    throw Conflict{entry.lookup.slot(), entry.lookup.word()};
+  }
+  entry.observed = true;
+}
+
+std::optional<Value> Attempt::current(Entry& entry) {
+  if (entry.change == Entry::Change::erase) return std::nullopt;
+  if (entry.change == Entry::Change::none) {
+    observe(entry);
+    if (!entry.found()) return std::nullopt;
+  }
+  const ObjectHeader& object =
+      entry.change == Entry::Change::put ? *entry.draft : *entry.lookup.object;
+  if (!object.has(kHasDeadline) || now_ms() <= object.deadline_ms()) return value_in(object);
+  // Committing the deletion keeps a client with a slower clock from seeing the key again.
+  discard(entry);
+  ++expired_;
+  return std::nullopt;
+}
+
+void Attempt::discard(Entry& entry) {
+  if (entry.change == Entry::Change::put) work_.nodes.drop_tree(value_tree_of(*entry.draft));
+  entry.change = Entry::Change::erase;
+}
+
+void Attempt::take(Entry& entry) {
+  if (entry.change == Entry::Change::none) entry.tree_passed_on = true;
+  entry.change = Entry::Change::erase;
+}
+
+char* Attempt::draft(Entry& entry, const Value& value, Arena arena) {
+  const KeyId& key = entry.lookup.key;
+  const auto flags =
+      static_cast<uint8_t>((value.deadline_ms != kNoDeadline ? kHasDeadline : 0) |
+                           (key.is_long ? kLongKey : 0) | (value.tree ? kTreeValue : 0));
+  ObjectHeader& object = draft_object(work_.scratch, ObjectKind::value, flags, key.field_bytes(),
+                                      value.tree ? sizeof(TreeRef) : value.size);
+  object.value_type = static_cast<uint8_t>(value.type);
+  if (object.has(kHasDeadline)) object.store(sizeof object, value.deadline_ms);
+  key.name.copy(object.at(object.key_offset()), key.name.size());
+  if (value.tree) object.store(object.value_offset(), value.tree);
+
+  entry.arena = arena;
+  entry.change = Entry::Change::put;
+  entry.draft = &object;
+  return object.at(object.value_offset());
+}
+
+void Attempt::assign(Entry& entry, const Value& value, Arena arena) {
+  value.packed.copy(draft(entry, value, arena), value.packed.size());
+}
+
+TreeRef Attempt::write_tree(const TreeRef& root, uint64_t offset, std::string_view bytes) {
+  if (bytes.empty()) return root;
+  work_.nodes.begin_edit(work_.id(), Arena::data);
+  return byte_tree::write(work_.nodes, root, offset, bytes);
+}
+
+int64_t Attempt::now_ms() {
+  if (now_ms_ == 0) now_ms_ = work_.core.pool.scheduler().unix_ms();
+  return now_ms_;
+}
+
+std::optional<Value> Attempt::find(Key key) {
+  return current(entry_for(key));
+}
+
+void Attempt::read(const Value& value, uint64_t offset, std::span<char> into) {
+  if (offset > value.size || into.size() > value.size - offset) {
+    throw std::out_of_range("a read goes past the value's end");
+  }
+  if (value.tree) return byte_tree::read(work_.batch(), value.tree, offset, into);
+  value.packed.copy(into.data(), into.size(), offset);
+}
+
+std::string_view Attempt::bytes(const Value& value) {
+  if (!value.tree) return value.packed;
+  char* start = reinterpret_cast<char*>(work_.scratch.allocate(value.size));
+  read(value, 0, {start, value.size});
+  return {start, value.size};
+}
+
+void Attempt::put(Key key, std::string_view bytes, int64_t deadline_ms, ValueType type) {
+  require_size(0, bytes.size());
+  Entry& entry = entry_for(key);
+  Value value{.type = type, .deadline_ms = deadline_ms, .size = bytes.size()};
+  if (bytes.size() <= work_.core.pool.tuning().packed_value_bytes) {
+    value.packed = bytes;
+  } else {
+    value.tree = write_tree({}, 0, bytes);
+  }
+  discard(entry);
+  assign(entry, value, Arena::data);
+}
+
+void Attempt::write_at(Key key, uint64_t offset, std::string_view bytes) {
+  require_size(offset, bytes.size());
+  Entry& entry = entry_for(key);
+  const std::optional<Value> found = current(entry);
+  const Value old = found.value_or(Value{});
+  if (found) take(entry);
+  Value value = old;
+  if (!bytes.empty()) value.size = std::max(old.size, offset + bytes.size());
+
+  if (old.tree || value.size > work_.core.pool.tuning().packed_value_bytes) {
+    value.tree = write_tree(write_tree(old.tree, 0, old.packed), offset, bytes);
+    draft(entry, value, Arena::data);
+    return;
+  }
+  char* packed = draft(entry, value, Arena::data);
+  old.packed.copy(packed, old.size);
+  if (bytes.empty()) return;
+  if (offset > old.size) std::memset(packed + old.size, 0, offset - old.size);
+  bytes.copy(packed + offset, bytes.size());
+}
+
+bool Attempt::erase(Key key) {
+  Entry& entry = entry_for(key);
+  if (!current(entry)) return false;
+  discard(entry);
+  return true;
+}
+
+bool Attempt::set_deadline(Key key, int64_t deadline_ms) {
+  Entry& entry = entry_for(key);
+  std::optional<Value> value = current(entry);
+  if (!value) return false;
+  if (value->deadline_ms == deadline_ms) return true;
+  value->deadline_ms = deadline_ms;
+  const Arena arena = arena_for_moving(entry);
+  take(entry);
+  assign(entry, *value, arena);
+  return true;
+}
+
+bool Attempt::rename(Key from, Key to) {
+  Entry& source = entry_for(from);
+  const std::optional<Value> value = current(source);
+  if (!value || from == to) return value.has_value();
+  Entry& target = entry_for(to);
+  const Arena arena = arena_for_moving(source);
+  take(source);
+  discard(target);
+  assign(target, *value, arena);
+  return true;
+}
+
+bool Attempt::copy(Key from, Key to) {
+  std::optional<Value> value = find(from);
+  if (!value || from == to) return value.has_value();
+  Entry& target = entry_for(to);
+  if (value->tree) {
+    work_.nodes.begin_edit(work_.id(), Arena::data);
+    value->tree = byte_tree::clone(work_.nodes, value->tree);
+  }
+  discard(target);
+  assign(target, *value, Arena::data);
+  return true;
+}
+
+}  // namespace fusee

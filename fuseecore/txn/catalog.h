@@ -1,0 +1,43 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "fuseecore/pool/layout.h"
+#include "fuseecore/txn/transaction.h"
+
+namespace fusee {
+
+// Which space of keys each database number stands for. It changes only under the barrier.
+//
+// A space is a generation and, in its low bits, the key counter that it uses. Flushing gives a
+// database a new space, which leaves the old one's keys as garbage; swapping exchanges two spaces.
+class Catalog {
+ public:
+  [[nodiscard]] uint32_t space_of(uint32_t db) const { return spaces_[db] ^ db; }
+  [[nodiscard]] bool is_live(uint32_t space) const {
+    for (uint32_t db = 0; db < kDatabases; ++db) {
+      if (space_of(db) == space) return true;
+    }
+    return false;
+  }
+  [[nodiscard]] uint64_t generation() const { return generation_; }
+
+  void flush(uint32_t db) {
+    set_space(db, static_cast<uint32_t>(++generation_ * kDatabases + space_of(db) % kDatabases));
+  }
+  void swap(uint32_t first_db, uint32_t second_db) {
+    const uint32_t first_space = space_of(first_db);
+    set_space(first_db, space_of(second_db));
+    set_space(second_db, first_space);
+  }
+
+ private:
+  void set_space(uint32_t db, uint32_t space) { spaces_[db] = space ^ db; }
+
+  uint64_t generation_ = 0;
+  std::array<uint32_t, kDatabases> spaces_{};  // each xor its number, so that zeros are a catalog
+};
+static_assert(sizeof(Catalog) <= Layout::kCatalogBytes);
+
+}  // namespace fusee

@@ -1,0 +1,107 @@
+#include "fuseecore/txn/combiner.h"
+
+#include <algorithm>
+
+namespace fusee {
+namespace {
+
+// A group that keeps finding another of its keys in use starts anyway after this many.
+constexpr uint32_t kMaxDetours = 4;
+
+}  // namespace
+
+uint32_t Combiner::run(std::span<const Key> keys, Body body) {
+  Scheduler& scheduler = core_.pool.scheduler();
+  Request request{.keys = keys, .body = body, .fiber = scheduler.current()};
+  request.hashes.reserve(keys.size());
+  for (const Key& key : keys) request.hashes.push_back(KeyHash::of(0, key.db, key.name).bits);
+  std::ranges::sort(request.hashes);
+  request.hashes.erase(std::unique(request.hashes.begin(), request.hashes.end()),
+                       request.hashes.end());
+
+  admit({&request});
+  while (!request.done && request.group.empty()) scheduler.park();
+  if (!request.done) lead(request);
+  if (request.failure) std::rethrow_exception(request.failure);
+  return request.conflicts;
+}
+
+void Combiner::admit(Requests requests) {
+  Request& first = *requests.front();
+  for (const Request* request : requests) {
+    for (const uint64_t hash : request->hashes) {
+      const auto busy = leaders_.find(hash);
+      if (busy == leaders_.end()) continue;
+      if (std::exchange(first.blocked_on, hash) != hash) ++first.detours;
+      if (first.detours > kMaxDetours) break;
+      Requests& waiters = busy->second->waiters;
+      waiters.insert(waiters.end(), requests.begin(), requests.end());
+      return;
+    }
+  }
+  for (const Request* request : requests) {
+    for (const uint64_t hash : request->hashes) leaders_.try_emplace(hash, &first);
+  }
+  first.group = std::move(requests);
+  core_.pool.scheduler().wake(first.fiber);
+}
+
+void Combiner::lead(Request& leader) {
+  execute(leader.group);
+  core_.pool.stats().combined += leader.group.size() - 1;
+  for (Request* request : leader.group) {
+    for (const uint64_t hash : request->hashes) {
+      const auto held = leaders_.find(hash);
+      if (held != leaders_.end() && held->second == &leader) leaders_.erase(held);
+    }
+    request->done = true;
+    core_.pool.scheduler().wake(request->fiber);
+  }
+
+  // Admitted here and now, or the first fiber to come back would take the key ahead of them.
+  Requests next;
+  size_t keys = 0;
+  for (Request* waiter : leader.waiters) {
+    keys += waiter->hashes.size();
+    if (!next.empty() && keys > core_.pool.tuning().max_combined_keys) {
+      admit(std::exchange(next, {}));
+      keys = waiter->hashes.size();
+    }
+    next.push_back(waiter);
+  }
+  if (!next.empty()) admit(std::move(next));
+}
+
+void Combiner::execute(std::span<Request* const> requests) {
+  std::vector<Key> all_keys;
+  if (requests.size() > 1) {
+    for (const Request* request : requests) {
+      all_keys.insert(all_keys.end(), request->keys.begin(), request->keys.end());
+    }
+  }
+  uint32_t conflicts = 0;
+  std::exception_ptr failure;
+  try {
+    conflicts = runner_.run([&](Attempt& attempt) {
+      attempt.preload(requests.size() > 1 ? all_keys : requests.front()->keys);
+      for (const Request* request : requests) request->body(attempt);
+    });
+  } catch (const Unavailable&) {
+    failure = std::current_exception();
+  } catch (const Corruption&) {
+    failure = std::current_exception();
+  } catch (const std::exception&) {
+    // Nothing was written, and the failure may be one request's alone.
+    if (requests.size() > 1) {
+      for (Request* const& request : requests) execute({&request, 1});
+      return;
+    }
+    failure = std::current_exception();
+  }
+  for (Request* request : requests) {
+    request->conflicts = conflicts;
+    request->failure = failure;
+  }
+}
+
+}  // namespace fusee

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <vector>
+
+#include "fuseecore/index/directory.h"
+#include "fuseecore/index/index_cache.h"
+#include "fuseecore/pool/block_stock.h"
+#include "fuseecore/pool/epochs.h"
+#include "fuseecore/pool/operation_log.h"
+#include "fuseecore/pool/reclaimer.h"
+#include "fuseecore/tree/node_store.h"
+#include "fuseecore/txn/catalog.h"
+#include "fuseecore/txn/key_counter.h"
+
+namespace fusee {
+
+// The state that all of one client's fibers share.
+struct Core {
+  Core(Scheduler& scheduler, Fabric& fabric, const PoolMap& map, Seat seat, const Tuning& tuning)
+      : pool(scheduler, fabric, map, seat, tuning) {}
+
+  Pool pool;
+  Slabs slabs{pool.layout(), pool.geometry().block_bytes, pool.regions()};
+  BlockStock stock{pool, slabs};
+  OperationLog log{pool, slabs, stock};
+  Reclaimer reclaimer{pool, slabs};
+  Gate gate{pool};
+  Directory directory{pool.layout().root_subtable()};
+  IndexCache cache{pool};
+  Catalog catalog;
+  KeyCounter counter{catalog};
+  // Trees and nodes that commits have unlinked, to be retired in the background.
+  std::vector<Drop> drops;
+};
+
+}  // namespace fusee

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <memory>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "fuseecore/index/lookup.h"
+#include "fuseecore/pool/layout.h"
+
+namespace fusee {
+
+// What an attempt knows of one key, and what it means to do with it.
+struct Entry {
+  enum class Change : uint8_t { none, put, erase };
+
+  Lookup lookup;
+  std::string_view full_name;
+  bool observed = false;  // the body has seen what the key held
+
+  Change change = Change::none;
+  ObjectHeader* draft = nullptr;  // for a put
+  Arena arena = Arena::data;
+  bool tree_passed_on = false;  // the stored value's tree lives on in some draft
+
+  Word intent;  // this attempt's word in the key's slot; empty if it has none there
+  Word outcome;  // what the slot is to hold once the attempt has committed
+
+  Entry* same_hash = nullptr;
+
+  [[nodiscard]] bool found() const { return lookup.state == Lookup::State::found; }
+  [[nodiscard]] bool held() const { return !intent.is_empty(); }
+  // Needs the lookup.
+  [[nodiscard]] bool changes_slot() const {
+    return change == Change::put || (change == Change::erase && found());
+  }
+};
+
+// An attempt's entries in the order first touched. They keep their addresses, and are reused by
+// the next attempt.
+class Entries {
+ public:
+  [[nodiscard]] Entry* find(const KeyId& key) const;
+  Entry& add(const KeyId& key);
+  void clear();
+
+  [[nodiscard]] std::span<Entry* const> all() const { return used_; }
+
+ private:
+  static constexpr size_t kSearchedInOrder = 8;
+  static constexpr size_t kKeptForReuse = 256;
+
+  void index(Entry& entry);
+
+  std::vector<std::unique_ptr<Entry>> storage_;
+  std::vector<Entry*> used_;
+  absl::flat_hash_map<uint64_t, Entry*> by_hash_;
+};
+
+}  // namespace fusee

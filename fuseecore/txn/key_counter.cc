@@ -1,0 +1,62 @@
+#include "fuseecore/txn/key_counter.h"
+
+#include <bit>
+#include <vector>
+
+#include "fuseecore/pool/epochs.h"
+
+namespace fusee {
+
+void KeyCounter::load(Batch& batch) {
+  batch.read(batch.pool().layout().key_counts(batch.pool().seat()), &records_, sizeof records_);
+  batch.run();
+}
+
+void KeyCounter::add(uint32_t space, KeyCount change) {
+  if (change.keys == 0 && change.expiring == 0) return;
+  if (!catalog_.is_live(space)) return;
+  Record& record = records_[space % kDatabases];
+  if (record.space != space) record = {space, {}};
+  record.count.keys += change.keys;
+  record.count.expiring += change.expiring;
+  changed_ |= 1U << space % kDatabases;
+}
+
+// Writes to a node keep their order, so a later figure is never overwritten by an earlier one.
+void KeyCounter::publish_changed(Batch& batch) {
+  const Address records = batch.pool().layout().key_counts(batch.pool().seat());
+  for (; changed_ != 0; changed_ &= changed_ - 1) {
+    const size_t index = std::countr_zero(changed_);
+    batch.write(records + index * sizeof(Record), &records_[index], sizeof(Record));
+  }
+}
+
+KeyCounts KeyCounter::sum(Batch& batch) const {
+  const Layout& layout = batch.pool().layout();
+  EpochTable table(batch.pool().geometry().seats);
+  batch.read(layout.epoch_word(Seat{}), table.data(), table.size() * sizeof(EpochWord));
+  batch.run();
+  while (!table.empty() && table.back() == EpochWord{}) table.pop_back();
+
+  std::vector<Records> seats(table.size());
+  for (size_t seat = 0; seat < seats.size(); ++seat) {
+    batch.read(layout.key_counts(static_cast<Seat>(seat)), &seats[seat], sizeof(Records));
+  }
+  batch.run();
+
+  KeyCounts counts{};
+  for (uint32_t db = 0; db < kDatabases; ++db) {
+    const uint32_t space = catalog_.space_of(db);
+    for (const Records& records : seats) {
+      const Record& record = records[space % kDatabases];
+      if (record.space != space) continue;
+      counts[db].keys += record.count.keys;
+      counts[db].expiring += record.count.expiring;
+    }
+    // While others write, a delete can be seen without the insert before it.
+    counts[db] = {std::max<int64_t>(counts[db].keys, 0), std::max<int64_t>(counts[db].expiring, 0)};
+  }
+  return counts;
+}
+
+}  // namespace fusee

@@ -1,0 +1,75 @@
+#include "fuseecore/txn/locking.h"
+
+#include <algorithm>
+
+namespace fusee {
+namespace {
+
+bool must_give_way(const Workspace& work, const ObjectHeader& holder, uint64_t age) {
+  return holder.kind == ObjectKind::lock &&
+         holder.load<Marker>(holder.value_offset()).word_or_age <= age &&
+         std::ranges::any_of(work.entries.all(), &Entry::held);
+}
+
+// The lookup has found the key or chosen a slot. If its object is null, the slot is only thought to
+// hold the key, which is checked while the lock is written.
+bool try_lock(Workspace& work, Entry& entry, uint64_t age) {
+  Lookup& lookup = entry.lookup;
+  const Word intent = work.write_marker(entry, ObjectKind::lock, 0, age);
+  const bool unchecked = entry.found() && lookup.object == nullptr;
+  const ObjectRef place = lookup.word().object();
+  if (unchecked) {
+    lookup.object = work.batch().fetch(place.address, bytes_of(place.size_class), work.scratch);
+  }
+  work.writer.flush();
+  if (unchecked) {
+    require_intact(work.core.pool, *lookup.object, place.size_class);
+    if (!lookup.key.is(*lookup.object)) {
+      lookup.state = Lookup::State::unknown;
+      return false;
+    }
+  }
+  if (!work.install(entry, intent, {})) return false;
+  entry.intent = intent;
+  return true;
+}
+
+// Going by the slot's next word saves the lookup's round trips. Without that, a client that writes
+// the key back to back would always propose first.
+void await_turn(Workspace& work, Lookup& lookup) {
+  const Word next = await_change(work.batch(), lookup.slot(), lookup.word());
+  const bool likely_ours = next.kind() == WordKind::value && next.version() == 0 &&
+                           next.points_with(lookup.key.hash.fingerprint()) &&
+                           next.depth() <= lookup.home.depth;
+  lookup.state = likely_ours ? Lookup::State::found : Lookup::State::unknown;
+  lookup.buckets[lookup.index] = next;
+  lookup.object = nullptr;
+}
+
+}  // namespace
+
+void lock_key(Workspace& work, Entry& entry, uint64_t age) {
+  Lookup& lookup = entry.lookup;
+  Backoff backoff = work.core.pool.backoff("a turn at a contended key");
+  for (lookup.state = Lookup::State::unknown;;) {
+    if (lookup.state == Lookup::State::unknown) work.locate(entry);
+    if (lookup.state == Lookup::State::held) {
+      if (must_give_way(work, *lookup.object, age)) throw Conflict{lookup.slot(), lookup.word()};
+    } else if (lookup.state == Lookup::State::absent &&
+               !choose_slot(lookup, work.core.pool.geometry(), [](Address) { return false; })) {
+      work.split_home_of(entry);
+      lookup.state = Lookup::State::unknown;
+      continue;
+    } else if (work.ensure_next_version(entry) && try_lock(work, entry, age)) {
+      return;
+    }
+    if (lookup.state != Lookup::State::unknown) await_turn(work, lookup);
+    if (lookup.state == Lookup::State::unknown) {
+      backoff.pause();
+    } else {
+      backoff.check();
+    }
+  }
+}
+
+}  // namespace fusee

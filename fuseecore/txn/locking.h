@@ -1,0 +1,17 @@
+#pragma once
+
+#include <cstdint>
+
+#include "fuseecore/txn/workspace.h"
+
+namespace fusee {
+
+// Puts the attempt's intent in the key's slot, or in a slot for it if it is absent, and leaves in
+// the entry's lookup what the slot held.
+//
+// Invariant: an attempt that holds anything waits only for younger ones and for commits, which wait
+// for nobody. So there is no deadlock, and the oldest transaction always finishes: one that gives
+// way, by throwing Conflict, keeps its age.
+void lock_key(Workspace& work, Entry& entry, uint64_t age);
+
+}  // namespace fusee

@@ -1,0 +1,111 @@
+#include "fuseecore/txn/runner.h"
+
+#include "fuseecore/txn/commit.h"
+
+namespace fusee {
+namespace {
+
+constexpr uint32_t kMaxAttempts = 10'000;
+constexpr uint32_t kMaxMemoryWaits = 3;
+constexpr size_t kIdleAttemptsKept = 128;
+// On a mapped pool nothing suspends, so a busy caller would keep the background work from running.
+constexpr uint32_t kRunsBetweenYields = 1024;
+
+// Runs the body. Its exceptions count only if the view that caused them was real.
+void run_body(Attempt& attempt, Runner::Body body) {
+  try {
+    body(attempt);
+  } catch (const Unavailable&) {
+    throw;
+  } catch (const Corruption&) {
+    throw;
+  } catch (const std::exception&) {
+    if (!view_is_consistent(attempt.work())) throw Conflict{};
+    throw;
+  }
+}
+
+// After an error that ends the transaction. What cannot be undone safely stays in the log.
+void give_up(Workspace& work) {
+  work.batch().discard_reads();
+  if (work.in_doubt) return;
+  try {
+    abort(work);
+  } catch (const Unavailable&) {
+    // The caller hears of the first error.
+    return;
+  }
+}
+
+}  // namespace
+
+uint32_t Runner::run(Body body) {
+  if (++runs_ % kRunsBetweenYields == 0) core_.pool.scheduler().yield();
+  std::unique_ptr<Attempt> attempt;
+  if (idle_.empty()) {
+    attempt = std::make_unique<Attempt>(core_);
+  } else {
+    attempt = std::move(idle_.back());
+    idle_.pop_back();
+  }
+
+  Progress progress;
+  for (uint32_t attempts = 1; !try_once(*attempt, body, progress); ++attempts) {
+    if (attempts == kMaxAttempts) throw Unavailable("a transaction met too many conflicts");
+    if (const auto list = std::exchange(progress.lacking, std::nullopt)) {
+      const uint32_t earlier_waits = progress.memory_waits++;
+      if (earlier_waits == kMaxMemoryWaits || !upkeep_.await_memory(*list, earlier_waits > 0)) {
+        throw OutOfMemory();
+      }
+    }
+  }
+  if (idle_.size() < kIdleAttemptsKept) idle_.push_back(std::move(attempt));
+  return progress.conflicts;
+}
+
+bool Runner::try_once(Attempt& attempt, Body body, Progress& progress) {
+  const Gate::Pin pin(core_.gate);
+  Workspace& work = attempt.work();
+  attempt.begin(progress.lock_age);
+  bool committed = false;
+  Conflict conflict;
+  try {
+    run_body(attempt, body);
+    commit(work, progress.lock_age);
+    committed = true;
+    core_.pool.stats().expired_keys += attempt.expired();
+  } catch (const Conflict& lost) {
+    conflict = lost;
+    note_conflict(progress);
+  } catch (const IndexGrew&) {
+    progress.memory_waits = 0;
+  } catch (const NeedsMemory& needs) {
+    progress.lacking = needs.list;
+  } catch (const std::exception&) {
+    give_up(work);
+    upkeep_.note_write(false);
+    throw;
+  }
+  if (!committed) abort(work);
+  if (work.id_if_drawn() != 0) upkeep_.note_write(committed);
+  work.clear();
+  if (conflict.slot) await_change(work.batch(), conflict.slot, conflict.word);
+  return committed;
+}
+
+void Runner::note_conflict(Progress& progress) {
+  ClientStats& stats = core_.pool.stats();
+  ++stats.conflicts;
+  if (++progress.conflicts < core_.pool.tuning().conflicts_before_locking) return;
+  if (progress.lock_age == 0) progress.lock_age = new_age();
+  ++stats.locking_attempts;
+}
+
+// Clocks need not agree: any order that all clients see alike prevents deadlock.
+uint64_t Runner::new_age() {
+  const auto now_ms = static_cast<uint64_t>(core_.pool.scheduler().unix_ms());
+  return now_ms << 22 | uint64_t{++ages_given_ % 8192} << 9 |
+         static_cast<uint64_t>(core_.pool.seat());
+}
+
+}  // namespace fusee
