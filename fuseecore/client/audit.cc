@@ -123,10 +123,9 @@ class Auditor {
     if (object == nullptr) return;
     ++report_.keys;
     const KeyId key = KeyId::of(pool_.geometry().hash_seed, *object);
-    const bool in_its_buckets =
-        std::ranges::any_of(key.hash.buckets(pool_.geometry().subtable_groups), [&](size_t start) {
-          return position > start && position < start + kCombinedWords;
-        });
+    const bool in_its_buckets = std::ranges::any_of(
+        key.hash.buckets(pool_.geometry().subtable_groups),
+        [&](size_t start) { return position > start && position < start + kCombinedWords; });
     if (!in_its_buckets || first_tag(key.hash.tag(), depth) != subtable.first_tag ||
         word.fingerprint() != key.hash.fingerprint()) {
       complain("holds a key that no lookup would find there", slot);
@@ -152,7 +151,8 @@ class Auditor {
         const Address place{start + index * kMinObjectBytes};
         const auto first = next;
         while (next != reachable_.end() && *next < place.bytes + kMinObjectBytes) ++next;
-        const bool used = states[index] == ObjectState::used && entry.state != BlockEntry::State::free;
+        const bool used =
+            states[index] == ObjectState::used && entry.state != BlockEntry::State::free;
         if (used && next == first) complain("is in use, but nothing points to it", place);
         if (!used && next != first) complain("is reachable, but marked free", place);
       }

@@ -29,7 +29,8 @@ void BlockKeeper::take_in(bool hungry) {
 
 void BlockKeeper::give_out(const EpochTable& table) {
   const EpochWord own = table[static_cast<size_t>(core_.pool.seat())];
-  anyone_hungry_ = std::ranges::any_of(table, [](EpochWord word) { return word.hungry_class != 0; });
+  anyone_hungry_ =
+      std::ranges::any_of(table, [](EpochWord word) { return word.hungry_class != 0; });
   return_empty_blocks();
   if (!anyone_hungry_) return;
   for (const EpochWord word : table) {

@@ -21,7 +21,8 @@ class BlockKeeper {
   [[nodiscard]] bool has_blocks_to_return() const { return more_to_return_; }
 
   void take_in(bool hungry);
-  // Returns blocks that have stayed empty, and offers part-filled ones to clients that have run out.
+  // Returns blocks that have stayed empty, and offers part-filled ones to clients that have run
+  // out.
   void give_out(const EpochTable& table);
   // Parts with every block.
   void hand_over();

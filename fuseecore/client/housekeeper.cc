@@ -33,7 +33,8 @@ void Housekeeper::start() {
   EpochWord earlier;
   batch_.read(core_.pool.layout().epoch_word(core_.pool.seat()), &earlier, sizeof earlier);
   batch_.run();
-  if (earlier.present) throw Unavailable("the seat's last holder has neither left nor been recovered");
+  if (earlier.present)
+    throw Unavailable("the seat's last holder has neither left nor been recovered");
   core_.log.open();
   core_.counter.load(batch_);
   own_ = {.passed = earlier.passed, .present = 1};
@@ -178,9 +179,8 @@ bool Housekeeper::await_memory(ListId list, bool patient) {
   Scheduler& scheduler = core_.pool.scheduler();
   if (scheduler.now() < exhausted_until_ && !flushed_keys_remain()) return false;
   const auto has_room = [&] {
-    return core_.log.make_room(list) ||
-           (arena_of(list) == Arena::spare &&
-            core_.log.make_room(list_of(Arena::data, class_of(list))));
+    return core_.log.make_room(list) || (arena_of(list) == Arena::spare &&
+                                         core_.log.make_room(list_of(Arena::data, class_of(list))));
   };
   hungry_lists_.push_back(list);
   const absl::Cleanup fed = [&] { hungry_lists_.erase(std::ranges::find(hungry_lists_, list)); };
@@ -229,7 +229,8 @@ void Housekeeper::with_barrier(absl::FunctionRef<void()> action) {
   const BarrierWord barrier = change_barrier(batch, true);
   try {
     // This client's own word is among them, so the table was read after the barrier was taken.
-    if (!ticked_.wait_for(core_.pool.tuning().stall_limit, [&] { return all_paused_for(barrier); })) {
+    if (!ticked_.wait_for(core_.pool.tuning().stall_limit,
+                          [&] { return all_paused_for(barrier); })) {
       throw Unavailable("timed out waiting for every gateway to pause");
     }
     action();

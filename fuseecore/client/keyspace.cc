@@ -88,7 +88,8 @@ uint64_t scan(Core& core, uint32_t db, uint64_t cursor, uint64_t count, Client::
   uint64_t visited = 0;
   for (uint64_t step = 0; step < kMinScanSteps + count / 100 && visited <= count; ++step) {
     // Other databases' keys take up part of each step, so the steps grow.
-    const uint64_t wanted = std::min<uint64_t>(count - visited, 4096) << std::min<uint64_t>(step * 2, 12);
+    const uint64_t wanted = std::min<uint64_t>(count - visited, 4096)
+                            << std::min<uint64_t>(step * 2, 12);
     visited += visit_step(core, batch, scanner, db, position, wanted, visit);
     if (position.number() == 0) break;
     if (step % 16 == 15) core.pool.scheduler().yield();
@@ -101,8 +102,9 @@ std::optional<std::string> random_key(Core& core, uint32_t db) {
   Scheduler& scheduler = core.pool.scheduler();
   Batch batch(core.pool);
   Scanner scanner(batch, core.directory);
-  ScanCursor cursor{static_cast<uint32_t>(scheduler.random()),
-                    static_cast<uint32_t>(scheduler.random() % core.pool.geometry().subtable_groups)};
+  ScanCursor cursor{
+      static_cast<uint32_t>(scheduler.random()),
+      static_cast<uint32_t>(scheduler.random() % core.pool.geometry().subtable_groups)};
 
   std::optional<std::string> chosen;
   uint64_t seen = 0;

@@ -65,8 +65,8 @@ Micros SimFabric::schedule(const Verb& verb, Micros earliest,
                            const std::shared_ptr<Flight>& flight) {
   Verb rest = verb;
   if (verb.op == VerbOp::write) {
-    const auto* from =
-        static_cast<const std::byte*>(verb.local != nullptr ? verb.local : static_cast<const void*>(&verb.operand));
+    const auto* from = static_cast<const std::byte*>(
+        verb.local != nullptr ? verb.local : static_cast<const void*>(&verb.operand));
     rest.local = flight->payloads.emplace_back(from, from + verb.length).data();
   }
   const bool transfer = verb.op == VerbOp::read || verb.op == VerbOp::write;

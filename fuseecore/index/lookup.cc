@@ -25,8 +25,9 @@ uint32_t matching_slots(const Buckets& buckets, uint32_t fingerprint) {
         _mm_shuffle_ps(_mm_loadu_ps(words), _mm_loadu_ps(words + 4), _MM_SHUFFLE(3, 1, 3, 1)));
     const __m128i same = _mm_cmpeq_epi32(_mm_and_si128(uppers, mask), wanted);
     const __m128i empty = _mm_cmpeq_epi32(_mm_srli_epi32(uppers, 30), _mm_setzero_si128());
-    matches |= static_cast<uint32_t>(_mm_movemask_ps(_mm_castsi128_ps(_mm_andnot_si128(empty, same))))
-               << i;
+    matches |=
+        static_cast<uint32_t>(_mm_movemask_ps(_mm_castsi128_ps(_mm_andnot_si128(empty, same))))
+        << i;
   }
 #else
   for (size_t i = 0; i < buckets.size(); ++i) {

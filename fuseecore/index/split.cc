@@ -39,7 +39,8 @@ class Move {
         image_[position] = bucket_header(depth_ + 1);
       } else if (leaves(position)) {
         image_[position] = word;
-        rounds.push_back({slot_at(parent_, position), word, Word::empty(log_.next_id(), depth_ + 1)});
+        rounds.push_back(
+            {slot_at(parent_, position), word, Word::empty(log_.next_id(), depth_ + 1)});
       } else if (word.depth() <= depth_) {
         image_[position] = Word();
       }

@@ -14,8 +14,8 @@ class Simulation final : public Scheduler {
   explicit Simulation(uint64_t seed) : Scheduler(seed) {}
   ~Simulation() override { cancel_fibers(); }
 
-  // Runs `main` as a fiber until it returns, and rethrows what it throws. Throws std::logic_error if
-  // it can never return, or has not by `limit`. Fibers that are left are unwound.
+  // Runs `main` as a fiber until it returns, and rethrows what it throws. Throws std::logic_error
+  // if it can never return, or has not by `limit`. Fibers that are left are unwound.
   void run(const std::function<void()>& main, Micros limit = std::chrono::hours(1));
 
   // Calls `action` outside any fiber. Actions with the same time keep their order.

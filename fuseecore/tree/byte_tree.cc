@@ -49,7 +49,8 @@ void read_range(Batch& batch, std::span<const TreeRef> siblings, uint64_t start,
 
 class Edit {
  public:
-  Edit(NodeStore& store, Piece piece) : store_(store), reads_(store.batch().pool()), piece_(piece) {}
+  Edit(NodeStore& store, Piece piece)
+      : store_(store), reads_(store.batch().pool()), piece_(piece) {}
 
   TreeRef apply(const TreeRef& root) {
     std::vector<TreeRef> level;

@@ -104,10 +104,10 @@ void clean_up_after_commit(Workspace& work) {
 void commit_one_key(Workspace& work, Entry& entry) {
   if (entry.change == Entry::Change::put) entry.draft->flags |= kOwnRound;
   write_outcome(work, entry);
-  const Word logged = entry.change == Entry::Change::put
-                          ? entry.outcome
-                          : work.write_marker(entry, ObjectKind::erasure, kOwnRound,
-                                              entry.outcome.bits());
+  const Word logged =
+      entry.change == Entry::Change::put
+          ? entry.outcome
+          : work.write_marker(entry, ObjectKind::erasure, kOwnRound, entry.outcome.bits());
   write_drop_lists(work);
   work.writer.flush();
   if (!work.install(entry, entry.outcome, logged.address(), count_change(entry))) {
@@ -210,7 +210,8 @@ bool validate(Workspace& work) {
 
   absl::flat_hash_map<uint64_t, Word> replaced_by_intent;
   for (const Entry* entry : work.entries.all()) {
-    if (any_absent && entry->held()) replaced_by_intent[entry->intent.bits()] = entry->lookup.word();
+    if (any_absent && entry->held())
+      replaced_by_intent[entry->intent.bits()] = entry->lookup.word();
   }
   return std::ranges::all_of(checks, [&](const auto& check) {
     const auto& [entry, now] = check;

@@ -25,7 +25,7 @@ struct Entry {
   Arena arena = Arena::data;
   bool tree_passed_on = false;  // the stored value's tree lives on in some draft
 
-  Word intent;  // this attempt's word in the key's slot; empty if it has none there
+  Word intent;   // this attempt's word in the key's slot; empty if it has none there
   Word outcome;  // what the slot is to hold once the attempt has committed
 
   Entry* same_hash = nullptr;

@@ -10,7 +10,8 @@
 namespace fusee {
 
 // How many keys each seat has added to each space, less those that it removed. A seat writes only
-// its own figures, in the round trip that completes a write, so the sum is exact when nobody writes.
+// its own figures, in the round trip that completes a write, so the sum is exact when nobody
+// writes.
 class KeyCounter {
  public:
   explicit KeyCounter(const Catalog& catalog) : catalog_(catalog) {}

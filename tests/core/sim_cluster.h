@@ -1,0 +1,79 @@
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "fuseecore/client/audit.h"
+#include "fuseecore/client/client.h"
+#include "fuseecore/fabric/sim_fabric.h"
+#include "fuseecore/runtime/simulation.h"
+#include "memnode/block_service.h"
+
+namespace fusee::test {
+
+struct SimOptions {
+  uint64_t seed = 1;
+  uint32_t nodes = 3;
+  uint32_t regions_per_node = 4;
+  Geometry geometry;
+  Tuning tuning;
+  SimWeather weather;
+
+  // Tiny buckets, blocks, tree nodes and version fields, so that rare paths are common.
+  static SimOptions hostile(uint64_t seed, uint32_t replicas);
+  // The sizes of a real cluster, on a fabric with no surprises.
+  static SimOptions calm(uint32_t replicas = 3);
+};
+
+struct SimGateway {
+  SimGateway(Simulation& simulation, std::vector<SimNode>& nodes, const PoolMap& map, Seat seat,
+             const SimOptions& options)
+      : fabric(simulation, nodes, options.weather),
+        client(simulation, fabric, map, seat, options.tuning) {}
+
+  SimFabric fabric;
+  Client client;
+  bool running = false;
+};
+
+// Memory nodes and clients in one seeded thread. All but the constructor and run() need a fiber.
+class SimCluster {
+ public:
+  explicit SimCluster(const SimOptions& options);
+
+  void run(const std::function<void()>& main) { simulation_.run(main); }
+  // Runs `body(0)` to `body(count - 1)` at once, and rethrows the first exception.
+  void in_parallel(size_t count, const std::function<void(size_t)>& body);
+
+  SimGateway& join(uint16_t seat);
+  static void leave(SimGateway& gateway);
+  // Stops every client and audits the pool. Problems fail the test.
+  AuditReport stop_and_audit();
+
+  [[nodiscard]] Simulation& simulation() { return simulation_; }
+  [[nodiscard]] const std::deque<SimGateway>& gateways() const { return gateways_; }
+  [[nodiscard]] uint64_t used_bytes() const;
+  // A view of the pool that belongs to no client.
+  [[nodiscard]] Pool& observer() { return *observer_; }
+
+ private:
+  struct Unmap {
+    size_t bytes;
+    void operator()(std::byte* base) const;
+  };
+
+  SimOptions options_;
+  PoolMap map_;
+  Simulation simulation_;
+  std::vector<std::unique_ptr<std::byte, Unmap>> memories_;
+  std::deque<BlockService> services_;
+  std::vector<SimNode> nodes_;
+  std::unique_ptr<SimFabric> observer_fabric_;
+  std::unique_ptr<Pool> observer_;
+  std::deque<SimGateway> gateways_;
+};
+
+}  // namespace fusee::test

@@ -1,0 +1,117 @@
+#include "tests/core/workload.h"
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace fusee::test {
+namespace {
+
+constexpr std::string_view kNames = "abcdefghijklmnop";
+
+// A value spells its number over and over; one in four is long enough for a tree.
+std::string text_of(uint64_t value) {
+  std::string text;
+  for (uint64_t copies = value % 4 == 0 ? 20 + value % 80 : 1; copies > 0; --copies) {
+    text += std::to_string(value) + ',';
+  }
+  return text;
+}
+
+uint64_t read_value(Transaction& txn, Key key) {
+  const auto value = txn.find(key);
+  if (!value) return 0;
+  const std::string text(txn.bytes(*value));
+  const uint64_t number = std::stoull(text);
+  if (text != text_of(number)) throw Corruption("a value was read damaged: " + text);
+  return number;
+}
+
+}  // namespace
+
+Key Workload::key(uint32_t number) const {
+  return {number / mix_.names, kNames.substr(number % mix_.names, 1)};
+}
+
+Workload::Planned Workload::plan() {
+  const auto any_key = [this] {
+    return static_cast<uint32_t>(simulation_.below(simulation_.one_in(4) ? keys() : mix_.names));
+  };
+  auto action = static_cast<Action>(simulation_.below(4));
+  if (simulation_.below(100) < mix_.erase_percent) action = Action::erase;
+  if (mix_.max_keys > 1 && simulation_.one_in(12)) action = Action::rename;
+  const uint32_t first = any_key();
+  return {action, first, any_key(), ++last_value_};
+}
+
+void Workload::perform(Transaction& txn, const Planned& planned, std::vector<Step>& steps) const {
+  const Key target = key(planned.key);
+  uint64_t seen = 0;
+  if (planned.action != Action::set) {
+    seen = read_value(txn, target);
+    steps.push_back({Step::Kind::read, planned.key, seen});
+  }
+  if (planned.action == Action::erase) {
+    txn.erase(target);
+    steps.push_back({Step::Kind::write, planned.key, 0});
+  } else if (planned.action == Action::rename) {
+    if (!txn.rename(target, key(planned.other_key))) return;
+    steps.push_back({Step::Kind::write, planned.key, 0});
+    steps.push_back({Step::Kind::write, planned.other_key, seen});
+  } else if (planned.action == Action::set || planned.action == Action::replace ||
+             (planned.action == Action::set_if_absent && seen == 0)) {
+    txn.put(target, text_of(planned.value));
+    steps.push_back({Step::Kind::write, planned.key, planned.value});
+  }
+}
+
+void Workload::transact(Client& client, const std::vector<Planned>& plans) {
+  // Without hints, one client's fibers race each other too.
+  std::vector<Key> hints;
+  if (simulation_.one_in(2)) {
+    for (const Planned& planned : plans) hints.push_back(key(planned.key));
+  }
+  Operation operation{.invoked = ++clock_};
+  client.transact(hints, [&](Transaction& txn) {
+    operation.steps.clear();
+    for (const Planned& planned : plans) perform(txn, planned, operation.steps);
+  });
+  operation.returned = ++clock_;
+  history_.push_back(std::move(operation));
+}
+
+void Workload::run_barrier(Client& client) {
+  Operation operation{.invoked = ++clock_};
+  const bool swap = simulation_.one_in(2);
+  if (swap) {
+    client.swap(0, 1);
+  } else {
+    client.flush(0);
+  }
+  for (uint32_t name = 0; name < mix_.names; ++name) {
+    operation.steps.push_back(swap ? Step{Step::Kind::swap, name, mix_.names + name}
+                                   : Step{Step::Kind::write, name, 0});
+  }
+  operation.returned = ++clock_;
+  history_.push_back(std::move(operation));
+}
+
+void Workload::run_one(Client& client) {
+  if (mix_.barriers && simulation_.one_in(40)) return run_barrier(client);
+  if (simulation_.one_in(4)) {
+    const std::string name = std::to_string(fillers_++);
+    if (!client.insert({kFillerDb, name}, name)) throw std::logic_error("a new key was present");
+    return;
+  }
+  std::vector<Planned> plans(simulation_.one_in(2) ? 1 : 1 + simulation_.below(mix_.max_keys));
+  for (Planned& planned : plans) planned = plan();
+  transact(client, plans);
+}
+
+int64_t Workload::read_everything(Client& client) {
+  std::vector<Planned> plans;
+  for (uint32_t number = 0; number < keys(); ++number) plans.push_back({Action::get, number, 0, 0});
+  transact(client, plans);
+  return std::ranges::count_if(history_.back().steps, [](Step step) { return step.value != 0; });
+}
+
+}  // namespace fusee::test
