@@ -17,7 +17,7 @@ std::string describe_trouble(const Member& member) {
     return text + "Its unfinished writes and its memory have not been recovered.";
   }
   if (!member.in_pool) return text + "It held no data.";
-  return text + "Its replicas have not been rebuilt, so commands that need them fail.";
+  return text + "Its replicas have not been rebuilt, so commands that need them may fail.";
 }
 
 }  // namespace

@@ -1,6 +1,2 @@
-if(NOT EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/block_service.cmake)
-  add_custom_target(fusee-memnode)
-  return()
-endif()
 add_executable(fusee-memnode main.cc memory_node.cc)
 target_link_libraries(fusee-memnode PRIVATE fuseecore fusee_block_service CLI11::CLI11)

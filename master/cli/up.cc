@@ -69,8 +69,13 @@ class Launcher {
     start_master();
     if (!await("the master", [this] { return dir_.master().has_value(); })) return false;
     const Endpoint master = dir_.master().value();
-    for (uint32_t i = 0; i < options_.settings.memnodes; ++i) start_memnode(i, master);
-    if (!await("the pool", [&] { return pool_is_open(master); })) return false;
+    // One at a time, so that memnode-i is memory node i.
+    for (uint32_t i = 0; i < options_.settings.memnodes; ++i) {
+      start_memnode(i, master);
+      const auto joined = [&] { return fetch_view(master).members.size() > i; };
+      if (!await(fmt::format("memnode-{}", i), joined)) return false;
+    }
+    if (!await("the pool", [&] { return fetch_view(master).open; })) return false;
     for (uint32_t i = 0; i < options_.gateways; ++i) start_gateway(i, master);
     for (uint32_t i = 0; i < options_.gateways; ++i) {
       if (!await(fmt::format("gateway-{}", i), [&] { return answers(i); })) return false;
@@ -123,9 +128,9 @@ class Launcher {
     supervisor_.start("gateway", number, std::move(command));
   }
 
-  bool pool_is_open(const Endpoint& master) {
+  View fetch_view(const Endpoint& master) {
     MasterConnection connection(loop_, master, read_secret_file(dir_.secret_file()), kProbeLimit);
-    return connection.ask<Status>(AskStatus{}).view.open;
+    return connection.ask<Status>(AskStatus{}).view;
   }
 
   // A gateway may listen before it has joined, so only a reply shows that it serves. Any reply

@@ -13,3 +13,9 @@ fusee_test(
   master_test
   SOURCES master_test.cc parsing_test.cc ring_test.cc
   LIBRARIES fusee_master fusee_test_support)
+
+fusee_test(
+  cluster_test
+  SOURCES by_hand_test.cc up_test.cc
+  LIBRARIES fusee_test_support)
+add_dependencies(cluster_test fusee)

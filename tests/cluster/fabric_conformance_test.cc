@@ -222,7 +222,7 @@ TEST_P(Conformance, MappingsShowWhatVerbsWrite) {
   });
 }
 
-INSTANTIATE_TEST_SUITE_P(Fabrics, Conformance, testing::Values("shm", "tcp"),
+INSTANTIATE_TEST_SUITE_P(Fabrics, Conformance, testing::Values("shm", "tcp", "sim"),
                          [](const auto& test) { return test.param; });
 
 }  // namespace

@@ -8,6 +8,7 @@
 #include <optional>
 
 #include "fuseecore/errors.h"
+#include "fuseecore/fabric/sim_fabric.h"
 #include "fuseecore/runtime/finally.h"
 #include "tests/cluster/test_node.h"
 #include "tests/support/process.h"
@@ -65,9 +66,51 @@ class RealRig final : public FabricRig {
   std::optional<Process> rival_;
 };
 
+class SimRig final : public FabricRig {
+ public:
+  SimRig() {
+    for (const SharedMemory& memory : memories_) nodes_.push_back({memory.mapping(), answer_call});
+  }
+
+  void run(const std::function<void()>& body) override { simulation_.run(body); }
+  Scheduler& scheduler() override { return simulation_; }
+  Fabric& fabric() override { return fabric_; }
+  void kill(NodeId node) override { nodes_.at(static_cast<size_t>(node)).alive = false; }
+
+  void start_rival() override {
+    rivals_.spawn([this] {
+      while (rival_adds() == FabricStatus::ok) {
+      }
+    });
+  }
+
+  void revoke_rival() override { rival_.cut_off_after(0); }
+
+  bool rival_is_shut_out() override {
+    rivals_.join();
+    return rival_adds() == FabricStatus::unreachable;
+  }
+
+ private:
+  FabricStatus rival_adds() {
+    uint64_t earlier = 0;
+    return rival_.execute(std::array{
+        Verb{.op = VerbOp::faa, .offset = kRivalOffset, .local = &earlier, .operand = 1}});
+  }
+
+  std::array<SharedMemory, 2> memories_{SharedMemory::create(kNodeBytes),
+                                        SharedMemory::create(kNodeBytes)};
+  std::vector<SimNode> nodes_;
+  Simulation simulation_{1};
+  SimFabric fabric_{simulation_, nodes_, {}};
+  SimFabric rival_{simulation_, nodes_, {}};
+  FiberGroup rivals_{simulation_};
+};
+
 }  // namespace
 
 std::unique_ptr<FabricRig> make_rig(const std::string& fabric) {
+  if (fabric == "sim") return std::make_unique<SimRig>();
   return std::make_unique<RealRig>(parse_fabric(fabric));
 }
 

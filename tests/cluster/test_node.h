@@ -14,11 +14,15 @@ inline LinkOptions link_options(uint64_t member) {
   return {"a secret for the tests", kClusterId, member};
 }
 
+inline uint64_t answer_call(uint64_t request, uint64_t argument) {
+  return 3 * request + argument;
+}
+
 // A node's real server, in the test's own loop.
 struct TestNode {
   TestNode(EventLoop& loop, FabricKind kind, NodeId node)
       : id(node), server(loop, {.fabric = kind}, link_options(0).secret, memory) {
-    server.open(kClusterId, id, [](uint64_t first, uint64_t second) { return 3 * first + second; });
+    server.open(kClusterId, id, answer_call);
   }
 
   [[nodiscard]] NodeAddress address() const { return {id, server.address()}; }

@@ -101,7 +101,7 @@ TEST(Up, ARestartedNodeIsASpareAndTheLossIsReported) {
   LocalCluster cluster({.gateways = 0});
   kill(cluster.pid("memnode-1"), SIGKILL);
   EXPECT_TRUE(wait_until([&] { return has(cluster.status(), "\"spare\": true"); }));
-  EXPECT_TRUE(mentions(cluster.status(), "(memnode-1) has failed"));
+  EXPECT_TRUE(mentions(cluster.status(), "memory node 1 (memnode-1) has failed"));
   EXPECT_TRUE(mentions(cluster.status(), "\"healthy\": false"));
 }
 
