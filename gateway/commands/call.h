@@ -1,0 +1,89 @@
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+#include "gateway/commands/arg_parser.h"
+#include "gateway/commands/command.h"
+#include "gateway/resp/reply.h"
+#include "gateway/state/gateway_state.h"
+
+namespace fusee {
+
+// As TYPE prints it.
+constexpr std::string_view type_name(ValueType type) {
+  switch (type) {
+    case ValueType::string:
+      return "string";
+  }
+  return "unknown";
+}
+
+// One run of one command.
+class Call {
+ public:
+  // What consecutive calls share.
+  struct Context {
+    GatewayState& gateway;
+    Peer& peer;
+    Reply& reply;
+    Transaction* transaction = nullptr;
+    Tally tally;
+  };
+
+  Call(Context& context, const Command& command, Words words)
+      : context_(context), command_(command), words_(words) {}
+
+  [[nodiscard]] const Command& command() const { return command_; }
+  // Word 0 is the command's name.
+  [[nodiscard]] size_t size() const { return words_.size(); }
+  [[nodiscard]] std::string_view arg(size_t index) const { return words_[index]; }
+  [[nodiscard]] Words args_from(size_t index) const { return words_.subspan(index); }
+  [[nodiscard]] Key key(size_t index) const { return {context_.peer.db, words_[index]}; }
+  [[nodiscard]] Reply& reply() const { return context_.reply; }
+  [[nodiscard]] const Settings& settings() const { return context_.gateway.settings; }
+
+  // For Scope::gateway.
+  [[nodiscard]] Peer& peer() const { return context_.peer; }
+  [[nodiscard]] GatewayState& gateway() const { return context_.gateway; }
+  [[nodiscard]] Client& client() const { return context_.gateway.client; }
+
+  // The rest is for Scope::transaction.
+  [[nodiscard]] Transaction& db() const { return *context_.transaction; }
+
+  // A find on the client's behalf, which counts as a keyspace hit or miss.
+  [[nodiscard]] std::optional<Value> look_up(Key key) const {
+    std::optional<Value> value = db().find(key);
+    ++(value ? context_.tally.hits : context_.tally.misses);
+    return value;
+  }
+  // In these two, another type ends the command.
+  [[nodiscard]] std::optional<Value> look_up_string(Key key) const {
+    std::optional<Value> value = look_up(key);
+    expect_string(value);
+    return value;
+  }
+  [[nodiscard]] std::optional<Value> find_string(Key key) const {
+    std::optional<Value> value = db().find(key);
+    expect_string(value);
+    return value;
+  }
+
+  // Replies with a string's bytes, or with null.
+  void reply_with(const std::optional<Value>& value) const {
+    if (!value) return reply().null();
+    if (value->packed.size() == value->size) return reply().bulk(value->packed);
+    db().read(*value, 0, reply().bulk_space(value->size));
+  }
+
+ private:
+  static void expect_string(const std::optional<Value>& value) {
+    if (value && value->type != ValueType::string) throw CommandError(errors::kWrongType);
+  }
+
+  Context& context_;
+  const Command& command_;
+  Words words_;
+};
+
+}  // namespace fusee

@@ -1,0 +1,94 @@
+#include <fmt/core.h>
+
+#include "gateway/commands/call.h"
+#include "gateway/commands/families.h"
+#include "gateway/config/process_settings.h"
+#include "gateway/text/glob.h"
+
+namespace fusee {
+namespace {
+
+void get(Call& call) {
+  // A setting that is asked for by name is answered in the client's spelling.
+  std::map<const Setting*, std::string_view> found;
+  for (const std::string_view word : call.args_from(2)) {
+    if (const Setting* named = find_setting(word)) {
+      found.emplace(named, word);
+      continue;
+    }
+    const std::string pattern = lower_case(word);
+    for (const Setting& setting : all_settings()) {
+      if (glob_matches(pattern, setting.name)) found.emplace(&setting, setting.name);
+    }
+  }
+  call.reply().map(found.size());
+  for (const auto& [setting, name] : found) {
+    call.reply().bulk(name);
+    call.reply().bulk(setting->get(call.settings()));
+  }
+}
+
+[[noreturn]] void refuse(std::string_view name, std::string_view reason) {
+  throw CommandError(fmt::format(errors::kSettingRefused, name, reason));
+}
+
+std::vector<const Setting*> settings_to_change(const Call& call) {
+  if (call.size() % 2 != 0) throw CommandError(errors::kSyntax);
+  std::vector<const Setting*> chosen;
+  for (size_t i = 2; i < call.size(); i += 2) {
+    const Setting* setting = find_setting(call.arg(i));
+    if (setting == nullptr) {
+      throw CommandError(fmt::format(errors::kUnknownSetting, errors::excerpt(call.arg(i))));
+    }
+    if (setting->only_at_start) refuse(call.arg(i), errors::kImmutableSetting);
+    if (std::ranges::count(chosen, setting) != 0) refuse(call.arg(i), errors::kDuplicateSetting);
+    chosen.push_back(setting);
+  }
+  return chosen;
+}
+
+// All of the settings change, or none.
+void set(Call& call) {
+  Settings changed = call.settings();
+  ArgParser args(call.args_from(2));
+  for (const Setting* setting : settings_to_change(call)) {
+    args.next();
+    try {
+      setting->set(changed, args.next());
+    } catch (const std::invalid_argument& error) {
+      refuse(setting->name, error.what());
+    }
+  }
+  if (const uint64_t room = make_room_for_clients(); changed.max_clients > room) {
+    refuse("maxclients", fmt::format(errors::kTooManyClients, room));
+  }
+  apply_log_level(changed);
+  call.gateway().settings = std::move(changed);
+  call.reply().ok();
+}
+
+void resetstat(Call& call) {
+  call.gateway().stats = {.expired_before_reset = call.client().stats().expired_keys};
+  call.reply().ok();
+}
+
+}  // namespace
+
+void add_config_commands(CommandTable& table) {
+  using namespace flag;
+  constexpr uint32_t kFlags = kAdmin | kNoScript | kLoading | kStale;
+  // clang-format off
+  table.add({"server", Scope::gateway}, {
+    {"config", -2, nullptr, 0, {}, "2.0.0", "", "Read and change this gateway's settings"},
+    {"config|get", -3, get, kFlags, {}, "2.0.0", "parameter ...",
+     "Read the settings that fit any of the patterns"},
+    {"config|set", -4, set, kFlags, {}, "2.0.0", "(parameter value) ...",
+     "Change settings of this gateway until it ends"},
+    {"config|resetstat", 2, resetstat, kFlags, {}, "2.0.0", "",
+     "Zero the counters in INFO's stats section"},
+    {"config|help", 2, help, kLoading | kStale, {}, "5.0.0", "", "List these subcommands"},
+  });
+  // clang-format on
+}
+
+}  // namespace fusee

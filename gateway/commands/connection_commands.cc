@@ -1,0 +1,102 @@
+#include "gateway/commands/call.h"
+#include "gateway/commands/families.h"
+#include "gateway/commands/identity.h"
+
+namespace fusee {
+namespace {
+
+void ping(Call& call) {
+  if (call.size() > 2) throw CommandError(fmt::format(errors::kArity, call.command().name));
+  call.size() == 2 ? call.reply().bulk(call.arg(1)) : call.reply().status("PONG");
+}
+
+void echo(Call& call) {
+  call.reply().bulk(call.arg(1));
+}
+
+void select_database(Call& call) {
+  call.peer().db = to_database(call.arg(1));
+  call.reply().ok();
+}
+
+void quit(Call& call) {
+  call.peer().closing = true;
+  call.reply().ok();
+}
+
+void reset(Call& call) {
+  Peer& peer = call.peer();
+  peer.db = 0;
+  peer.protocol = Protocol::resp2;
+  peer.name.clear();
+  call.reply().status("RESET");
+}
+
+// The only user is "default". It has no password, so any will do.
+void authenticate(std::string_view user) {
+  if (user != "default") throw CommandError(errors::kWrongPassword);
+}
+
+void auth(Call& call) {
+  if (call.size() > 3) throw CommandError(errors::kSyntax);
+  if (call.size() == 2) throw CommandError(errors::kNoPassword);
+  authenticate(call.arg(1));
+  call.reply().ok();
+}
+
+void negotiate(Peer& peer, ArgParser args) {
+  const int64_t version = to_integer(args.next(), errors::kProtocolNumber);
+  if (version != 2 && version != 3) throw CommandError(errors::kNoProtocol);
+  while (!args.done()) {
+    if (args.take("auth", 2)) {
+      authenticate(args.next());
+      args.next();
+    } else if (args.take("setname", 1)) {
+      peer.name = checked_client_name(args.next());
+    } else {
+      throw CommandError(fmt::format(errors::kHelloOption, errors::excerpt(args.next())));
+    }
+  }
+  peer.protocol = static_cast<Protocol>(version);
+}
+
+void hello(Call& call) {
+  if (call.size() > 1) negotiate(call.peer(), ArgParser(call.args_from(1)));
+  Reply& reply = call.reply();
+  const auto field = [&](std::string_view name) -> Reply& {
+    reply.bulk(name);
+    return reply;
+  };
+  reply.map(7);
+  field("server").bulk("redis");
+  field("version").bulk(kRedisVersion);
+  field("proto").integer(static_cast<int64_t>(call.peer().protocol));
+  field("id").integer(static_cast<int64_t>(call.peer().id));
+  field("mode").bulk("standalone");
+  field("role").bulk("master");
+  field("modules").array(0);
+}
+
+}  // namespace
+
+void add_connection_commands(CommandTable& table) {
+  using namespace flag;
+  constexpr uint32_t kAnyTime = kLoading | kStale | kFast;
+  constexpr uint32_t kHandshake = kAnyTime | kNoScript | kNoAuth | kAllowBusy;
+  // clang-format off
+  table.add({"connection", Scope::gateway, acl::kConnection}, {
+    {"ping", -1, ping, kFast, {}, "1.0.0", "[message]", "Check that the gateway answers"},
+    {"echo", 2, echo, kAnyTime, {}, "1.0.0", "message", "Send a message back"},
+    {"select", 2, select_database, kAnyTime, {}, "1.0.0", "index:integer",
+     "Choose this connection's database"},
+    {"quit", -1, quit, kHandshake, {}, "1.0.0", "", "Hang up after the pending replies"},
+    {"reset", 1, reset, kHandshake, {}, "6.2.0", "", "Make this connection as it was when new"},
+    {"auth", -2, auth, kHandshake, {}, "1.0.0", "[username] password", "Log in"},
+    {"hello", -1, hello, kHandshake, {}, "6.0.0",
+     "[protover:integer [AUTH=(username password)] [SETNAME=clientname]]",
+     "Choose the protocol and learn about the server"},
+  });
+  // clang-format on
+}
+
+}  // namespace fusee

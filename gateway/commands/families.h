@@ -1,0 +1,23 @@
+#pragma once
+
+#include "gateway/commands/command_table.h"
+
+// Each is defined in the file of its name.
+namespace fusee {
+
+void add_string_commands(CommandTable& table);
+void add_counter_commands(CommandTable& table);
+void add_lcs_command(CommandTable& table);
+void add_key_commands(CommandTable& table);
+void add_expiry_commands(CommandTable& table);
+void add_database_commands(CommandTable& table);
+void add_connection_commands(CommandTable& table);
+void add_client_commands(CommandTable& table);
+void add_config_commands(CommandTable& table);
+void add_info_commands(CommandTable& table);
+void add_introspection_commands(CommandTable& table);
+
+// The HELP subcommand of any container.
+void help(Call& call);
+
+}  // namespace fusee

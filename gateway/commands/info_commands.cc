@@ -1,0 +1,225 @@
+#include <fmt/core.h>
+#include <sys/resource.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include <fstream>
+
+#include "fuseecore/runtime/log.h"
+#include "gateway/commands/call.h"
+#include "gateway/commands/families.h"
+#include "gateway/commands/identity.h"
+
+namespace fusee {
+namespace {
+
+struct Fields {
+  std::string text;
+
+  template <typename T>
+  void add(std::string_view name, const T& value) {
+    text += fmt::format("{}:{}\r\n", name, value);
+  }
+
+  void add_size(std::string_view name, uint64_t bytes) {
+    add(name, bytes);
+    auto scaled = static_cast<double>(bytes);
+    size_t unit = 0;
+    for (; scaled >= 1024; scaled /= 1024) ++unit;
+    add(fmt::format("{}_human", name),
+        fmt::format("{:.{}f}{}", scaled, unit == 0 ? 0 : 2, "BKMGTPE"[unit]));
+  }
+};
+
+int64_t unix_micros() {
+  return std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1);
+}
+
+uint64_t resident_bytes() {
+  uint64_t mapped_pages = 0;
+  uint64_t resident_pages = 0;
+  std::ifstream("/proc/self/statm") >> mapped_pages >> resident_pages;
+  return resident_pages * sysconf(_SC_PAGESIZE);
+}
+
+void server(GatewayState& gateway, Fields& fields) {
+  utsname system{};
+  uname(&system);
+  const auto uptime = coarse_now() - gateway.started_at;
+  fields.add("redis_version", kRedisVersion);
+  fields.add("fusee_version", FUSEE_VERSION);
+  fields.add("redis_mode", "standalone");
+  fields.add("os", fmt::format("{} {} {}", system.sysname, system.release, system.machine));
+  fields.add("arch_bits", sizeof(void*) * 8);
+  fields.add("process_id", getpid());
+  fields.add("run_id", gateway.run_id);
+  fields.add("tcp_port", gateway.settings.port);
+  fields.add("server_time_usec", unix_micros());
+  fields.add("uptime_in_seconds", uptime / std::chrono::seconds(1));
+  fields.add("uptime_in_days", uptime / std::chrono::days(1));
+  fields.add("config_file", printable(gateway.config_file, 4096));
+}
+
+void clients(GatewayState& gateway, Fields& fields) {
+  fields.add("connected_clients", gateway.peers.size());
+  fields.add("maxclients", gateway.settings.max_clients);
+  fields.add("blocked_clients", 0);
+  fields.add("tracking_clients", 0);
+}
+
+void memory(GatewayState& gateway, Fields& fields) {
+  const PoolUsage usage = gateway.client.usage();
+  fields.add_size("used_memory", usage.used_bytes);
+  fields.add_size("used_memory_rss", resident_bytes());
+  fields.add_size("pool_capacity", usage.capacity_bytes);
+  fields.add_size("maxmemory", 0);
+  fields.add("maxmemory_policy", "noeviction");
+}
+
+void persistence(GatewayState& /*gateway*/, Fields& fields) {
+  for (const std::string_view name : {"loading", "async_loading", "rdb_bgsave_in_progress",
+                                      "aof_enabled", "aof_rewrite_in_progress"}) {
+    fields.add(name, 0);
+  }
+}
+
+void stats(GatewayState& gateway, Fields& fields) {
+  const GatewayStats& counts = gateway.stats;
+  fields.add("total_connections_received", counts.connections);
+  fields.add("total_commands_processed", counts.tally.commands);
+  fields.add("instantaneous_ops_per_sec", counts.commands_per_second);
+  fields.add("total_net_input_bytes", counts.input_bytes);
+  fields.add("total_net_output_bytes", counts.output_bytes);
+  fields.add("rejected_connections", counts.rejected_connections);
+  fields.add("expired_keys", gateway.client.stats().expired_keys - counts.expired_before_reset);
+  fields.add("evicted_keys", 0);
+  fields.add("keyspace_hits", counts.tally.hits);
+  fields.add("keyspace_misses", counts.tally.misses);
+  fields.add("total_error_replies", counts.tally.errors);
+  fields.add("total_reads_processed", counts.reads);
+  fields.add("total_writes_processed", counts.writes);
+}
+
+void replication(GatewayState& /*gateway*/, Fields& fields) {
+  fields.add("role", "master");
+  fields.add("connected_slaves", 0);
+}
+
+void cpu(GatewayState& /*gateway*/, Fields& fields) {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  const auto seconds = [](timeval time) {
+    return fmt::format("{}.{:06}", time.tv_sec, time.tv_usec);
+  };
+  fields.add("used_cpu_sys", seconds(usage.ru_stime));
+  fields.add("used_cpu_user", seconds(usage.ru_utime));
+}
+
+void cluster(GatewayState& /*gateway*/, Fields& fields) {
+  fields.add("cluster_enabled", 0);
+}
+
+void keyspace(GatewayState& gateway, Fields& fields) {
+  const auto counts = gateway.client.key_counts();
+  for (uint32_t db = 0; db < kDatabases; ++db) {
+    if (counts[db].keys <= 0) continue;
+    // Monitoring tools expect avg_ttl; zero is Redis's value for "no estimate".
+    fields.add(fmt::format("db{}", db),
+               fmt::format("keys={},expires={},avg_ttl=0", counts[db].keys, counts[db].expiring));
+  }
+}
+
+constexpr auto kClientCounters =
+    std::to_array<std::pair<std::string_view, uint64_t ClientStats::*>>({
+        {"commits", &ClientStats::commits},
+        {"multi_key_commits", &ClientStats::multi_key_commits},
+        {"conflicts", &ClientStats::conflicts},
+        {"locking_attempts", &ClientStats::locking_attempts},
+        {"combined", &ClientStats::combined},
+        {"rule1_wins", &ClientStats::rule1_wins},
+        {"rule2_wins", &ClientStats::rule2_wins},
+        {"rule3_wins", &ClientStats::rule3_wins},
+        {"rounds_lost", &ClientStats::rounds_lost},
+        {"inserts_withdrawn", &ClientStats::inserts_withdrawn},
+        {"version_refreshes", &ClientStats::version_refreshes},
+        {"splits", &ClientStats::splits},
+        {"intents_moved", &ClientStats::intents_moved},
+        {"cache_hits", &ClientStats::cache_hits},
+        {"cache_invalid", &ClientStats::cache_invalid},
+        {"cache_bypasses", &ClientStats::cache_bypasses},
+        {"blocks_allocated", &ClientStats::blocks_allocated},
+        {"blocks_returned", &ClientStats::blocks_returned},
+        {"blocks_adopted", &ClientStats::blocks_adopted},
+        {"objects_reclaimed", &ClientStats::objects_reclaimed},
+    });
+
+void pool(GatewayState& gateway, Fields& fields) {
+  const Session& session = gateway.session;
+  fields.add("fusee_cluster_id", fmt::format("{:016x}", session.cluster_id()));
+  fields.add("fusee_member_id", session.member_id());
+  fields.add("fusee_epoch", session.epoch());
+  fields.add("fusee_fabric", session.fabric_name());
+  fields.add("fusee_replicas", session.replicas());
+  for (const auto& [name, counter] : kClientCounters) {
+    fields.add(fmt::format("fusee_{}", name), gateway.client.stats().*counter);
+  }
+}
+
+struct Section {
+  std::string_view title;
+  void (*write)(GatewayState&, Fields&);
+};
+
+constexpr auto kSections = std::to_array<Section>({
+    {"Server", server},
+    {"Clients", clients},
+    {"Memory", memory},
+    {"Persistence", persistence},
+    {"Stats", stats},
+    {"Replication", replication},
+    {"CPU", cpu},
+    {"Cluster", cluster},
+    {"Fusee", pool},
+    {"Keyspace", keyspace},
+});
+
+bool is_wanted(const Section& section, Words asked) {
+  const std::string name = lower_case(section.title);
+  return asked.empty() || std::ranges::any_of(asked, [&](std::string_view word) {
+           return is_keyword(word, name) || is_keyword(word, "default") ||
+                  is_keyword(word, "all") || is_keyword(word, "everything");
+         });
+}
+
+void info(Call& call) {
+  Fields fields;
+  for (const Section& section : kSections) {
+    if (!is_wanted(section, call.args_from(1))) continue;
+    fields.text += fmt::format("{}# {}\r\n", fields.text.empty() ? "" : "\r\n", section.title);
+    section.write(call.gateway(), fields);
+  }
+  call.reply().verbatim(fields.text);
+}
+
+void clock_time(Call& call) {
+  const int64_t micros = unix_micros();
+  call.reply().array(2);
+  call.reply().bulk(std::to_string(micros / 1'000'000));
+  call.reply().bulk(std::to_string(micros % 1'000'000));
+}
+
+}  // namespace
+
+void add_info_commands(CommandTable& table) {
+  using namespace flag;
+  // clang-format off
+  table.add({"server", Scope::gateway}, {
+    {"info", -1, info, kLoading | kStale, {}, "1.0.0", "[section ...]",
+     "Report on this gateway and the pool", acl::kDangerous},
+    {"time", 1, clock_time, kLoading | kStale | kFast, {}, "2.6.0", "",
+     "Read this gateway's clock"},
+  });
+  // clang-format on
+}
+
+}  // namespace fusee

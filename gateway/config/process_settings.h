@@ -1,0 +1,15 @@
+#pragma once
+
+#include <cstdint>
+
+#include "gateway/config/settings.h"
+
+// The settings that act on the process as a whole.
+namespace fusee {
+
+// Raises the descriptor limit as far as it goes, and returns how many clients fit under it.
+[[nodiscard]] uint64_t make_room_for_clients();
+
+void apply_log_level(const Settings& settings);
+
+}  // namespace fusee

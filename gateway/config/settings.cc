@@ -1,0 +1,174 @@
+#include "gateway/config/settings.h"
+
+#include <fmt/core.h>
+
+#include <limits>
+#include <stdexcept>
+
+#include "fuseecore/cluster/size_text.h"
+#include "fuseecore/txn/transaction.h"
+#include "gateway/text/ascii.h"
+#include "gateway/text/numbers.h"
+#include "gateway/text/words.h"
+
+namespace fusee {
+namespace {
+
+constexpr uint64_t kMegabyte = uint64_t{1} << 20;
+constexpr uint64_t kMaxInt32 = std::numeric_limits<int32_t>::max();
+constexpr uint64_t kMaxInt64 = std::numeric_limits<int64_t>::max();
+constexpr std::array<std::string_view, 3> kClientClasses{"normal", "slave", "pubsub"};
+
+void require(bool condition, const std::string& reason) {
+  if (!condition) throw std::invalid_argument(reason);
+}
+
+std::vector<std::string> words_of(std::string_view text) {
+  std::string line(text);
+  std::vector<std::string_view> words;
+  require(split_words(line, words), "unbalanced quotes");
+  return {words.begin(), words.end()};
+}
+
+// A negative number comes out above every limit.
+uint64_t read_count(std::string_view text) {
+  const auto value = parse_integer(text);
+  if (!value) throw std::invalid_argument("argument couldn't be parsed into an integer");
+  return static_cast<uint64_t>(*value);
+}
+
+uint64_t read_size(std::string_view text) {
+  const auto value = parse_size(text);
+  if (!value) throw std::invalid_argument("argument must be a memory value");
+  return *value;
+}
+
+bool read_switch(std::string_view text) {
+  require(is_keyword(text, "yes") || is_keyword(text, "no"), "argument must be 'yes' or 'no'");
+  return is_keyword(text, "yes");
+}
+
+Setting number(std::string_view name, uint64_t Settings::*field, uint64_t (*read)(std::string_view),
+               uint64_t least, uint64_t most) {
+  return {name, [=](const Settings& settings) { return std::to_string(settings.*field); },
+          [=](Settings& settings, std::string_view text) {
+            const uint64_t value = read(text);
+            require(value >= least && value <= most,
+                    fmt::format("argument must be between {} and {} inclusive", least, most));
+            settings.*field = value;
+          }};
+}
+
+// Reports how Fusee behaves, and takes no other value.
+Setting fixed(std::string_view name, const std::string& value, std::string_view why) {
+  return {name, [=](const Settings&) { return value; },
+          [=](Settings&, std::string_view text) {
+            require(is_keyword(text, value) || (value == "0" && parse_size(text) == 0U),
+                    fmt::format("only \"{}\" is supported: {}", value, why));
+          }};
+}
+
+Setting only_at_start(Setting setting) {
+  setting.only_at_start = true;
+  return setting;
+}
+
+Setting several_words(Setting setting) {
+  setting.takes_several_words = true;
+  return setting;
+}
+
+std::string get_bind(const Settings& settings) {
+  std::string text;
+  for (const std::string& address : settings.bind) text += (text.empty() ? "" : " ") + address;
+  return text;
+}
+
+void set_bind(Settings& settings, std::string_view text) {
+  settings.bind = words_of(text);
+  require(!settings.bind.empty() && settings.bind.size() <= 16, "give 1 to 16 addresses");
+}
+
+void set_log_level(Settings& settings, std::string_view text) {
+  const std::string level = lower_case(text);
+  require(level == "debug" || level == "verbose" || level == "notice" || level == "warning",
+          "argument(s) must be one of the following: debug, verbose, notice, warning");
+  settings.log_level = level;
+}
+
+std::string get_output_limits(const Settings& settings) {
+  std::string text;
+  for (size_t i = 0; i < kClientClasses.size(); ++i) {
+    const OutputLimit& limit = settings.output_limits[i];
+    text += fmt::format("{}{} {} {} {}", i == 0 ? "" : " ", kClientClasses[i], limit.hard_bytes,
+                        limit.soft_bytes, limit.soft_seconds);
+  }
+  return text;
+}
+
+void set_output_limits(Settings& settings, std::string_view text) {
+  const std::vector<std::string> words = words_of(lower_case(text));
+  require(words.size() % 4 == 0, "Wrong number of arguments in buffer limit configuration.");
+  for (size_t i = 0; i < words.size(); i += 4) {
+    const auto* kind =
+        std::ranges::find(kClientClasses, words[i] == "replica" ? "slave" : words[i]);
+    require(kind != kClientClasses.end(),
+            "Invalid client class specified in buffer limit configuration.");
+    const auto hard = parse_size(words[i + 1]);
+    const auto soft = parse_size(words[i + 2]);
+    const int64_t seconds = parse_integer(words[i + 3]).value_or(-1);
+    if (!hard || !soft || seconds < 0) {
+      throw std::invalid_argument(
+          "Error in hard, soft or soft_seconds setting in buffer limit configuration.");
+    }
+    settings.output_limits[kind - kClientClasses.begin()] = {*hard, *soft,
+                                                             static_cast<uint64_t>(seconds)};
+  }
+}
+
+std::vector<Setting> make_settings() {
+  constexpr std::string_view kNoDisk = "Fusee keeps data in replicated memory and not on disk";
+  return {
+      only_at_start(several_words({"bind", get_bind, set_bind})),
+      only_at_start(number("port", &Settings::port, read_count, 1, 65535)),
+      {"protected-mode", [](const Settings& all) { return all.protected_mode ? "yes" : "no"; },
+       [](Settings& all, std::string_view text) { all.protected_mode = read_switch(text); }},
+      number("maxclients", &Settings::max_clients, read_count, 1, 2 * kMaxInt32 + 1),
+      number("timeout", &Settings::timeout_seconds, read_count, 0, kMaxInt32),
+      number("tcp-keepalive", &Settings::keepalive_seconds, read_count, 0, kMaxInt32),
+      {"loglevel", [](const Settings& all) { return all.log_level; }, set_log_level},
+      number("proto-max-bulk-len", &Settings::max_bulk_bytes, read_size, kMegabyte,
+             kMaxStringBytes),
+      number("client-query-buffer-limit", &Settings::query_buffer_bytes, read_size, kMegabyte,
+             kMaxInt64),
+      several_words({"client-output-buffer-limit", get_output_limits, set_output_limits}),
+
+      several_words(fixed("save", "", kNoDisk)),
+      fixed("appendonly", "no", kNoDisk),
+      fixed("maxmemory", "0", "the memory nodes' --memory sets the pool's size"),
+      fixed("maxmemory-policy", "noeviction", "Fusee does not evict keys"),
+      fixed("notify-keyspace-events", "", "Fusee sends no keyspace events"),
+      fixed("requirepass", "", "Fusee cannot check passwords, so clients would get in without one"),
+      only_at_start(fixed("databases", std::to_string(kDatabases), "every pool has that many")),
+      only_at_start(fixed("cluster-enabled", "no", "all gateways together are one server")),
+      only_at_start(fixed("daemonize", "no", "a gateway runs in the foreground")),
+      only_at_start(fixed("logfile", "", "a gateway logs to standard error")),
+      only_at_start(fixed("tls-port", "0", "Fusee has no TLS, so traffic would be in the clear")),
+  };
+}
+
+}  // namespace
+
+std::span<const Setting> all_settings() {
+  static const std::vector<Setting> settings = make_settings();
+  return settings;
+}
+
+const Setting* find_setting(std::string_view name) {
+  for (const Setting& setting : all_settings()) {
+    if (is_keyword(name, setting.name)) return &setting;
+  }
+  return nullptr;
+}
+
+}  // namespace fusee

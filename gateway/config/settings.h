@@ -1,0 +1,51 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace fusee {
+
+struct OutputLimit {
+  uint64_t hard_bytes = 0;
+  uint64_t soft_bytes = 0;
+  uint64_t soft_seconds = 0;
+};
+
+// One gateway's settings.
+struct Settings {
+  std::vector<std::string> bind{"127.0.0.1"};
+  uint64_t port = 6379;
+  bool protected_mode = false;
+  uint64_t max_clients = 10'000;
+  uint64_t timeout_seconds = 0;
+  uint64_t keepalive_seconds = 300;
+  std::string log_level = "notice";
+  uint64_t max_bulk_bytes = uint64_t{512} << 20;
+  uint64_t query_buffer_bytes = uint64_t{1} << 30;
+  // For normal, replica and pub/sub clients.
+  std::array<OutputLimit, 3> output_limits{
+      {{uint64_t{2} << 30, 0, 0}, {256 << 20, 64 << 20, 60}, {32 << 20, 8 << 20, 60}}};
+
+  [[nodiscard]] const OutputLimit& normal_output_limit() const { return output_limits[0]; }
+};
+
+// A setting as CONFIG and the configuration file see it.
+struct Setting {
+  std::string_view name;
+  std::function<std::string(const Settings&)> get;
+  // Throws std::invalid_argument with the reason.
+  std::function<void(Settings&, std::string_view)> set;
+  bool only_at_start = false;
+  bool takes_several_words = false;
+};
+
+[[nodiscard]] std::span<const Setting> all_settings();
+// Takes any case; null if there is none.
+[[nodiscard]] const Setting* find_setting(std::string_view name);
+
+}  // namespace fusee

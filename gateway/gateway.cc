@@ -1,0 +1,71 @@
+#include "gateway/gateway.h"
+
+#include <fmt/core.h>
+
+#include <cstdlib>
+#include <memory>
+
+#include "fuseecore/runtime/finally.h"
+#include "fuseecore/runtime/log.h"
+#include "gateway/config/process_settings.h"
+#include "gateway/net/server.h"
+
+namespace fusee {
+namespace {
+
+void fit_clients_to_descriptors(Settings& settings) {
+  const uint64_t room = make_room_for_clients();
+  if (settings.max_clients <= room) return;
+  log_warning(fmt::format("Lowering maxclients from {} to {}; raise `ulimit -n` for more",
+                          settings.max_clients, room));
+  settings.max_clients = room;
+}
+
+std::string make_run_id(Scheduler& scheduler) {
+  return fmt::format("{:016x}{:016x}{:08x}", scheduler.random(), scheduler.random(),
+                     scheduler.random() >> 32);
+}
+
+// A signal lets a join that is under way end, so that the seat can be given back, but it does not
+// wait for a master that is not there.
+std::unique_ptr<Session> join(EventLoop& loop, const SessionOptions& options, StopSignal& stop) {
+  constexpr Micros kGrace = std::chrono::seconds(1);
+  const auto joining = std::make_shared<bool>(true);
+  loop.spawn([&loop, &stop, joining] {
+    stop.wait();
+    loop.sleep(kGrace);
+    if (!*joining) return;
+    log_info("Stopped before joining the cluster");
+    std::_Exit(0);
+  });
+  std::unique_ptr<Session> session;
+  run_finally([&] { session = std::make_unique<Session>(loop, options); },
+              [&] { *joining = false; });
+  return session;
+}
+
+}  // namespace
+
+void run_gateway(GatewayOptions options) {
+  apply_log_level(options.settings);
+  fit_clients_to_descriptors(options.settings);
+  EventLoop loop;
+  StopSignal stop(loop);
+  loop.run([&] {
+    // A busy port is reported before the cluster is bothered. Early clients wait in the backlog.
+    std::vector<Listener> listeners = open_listeners(loop, options.settings);
+    options.session.label = listeners.front().local().to_string();
+    const std::unique_ptr<Session> session = join(loop, options.session, stop);
+    GatewayState gateway{.scheduler = loop,
+                         .session = *session,
+                         .client = session->client(),
+                         .settings = options.settings,
+                         .config_file = options.config_file,
+                         .run_id = make_run_id(loop)};
+    Server server(gateway, std::move(listeners));
+    run_finally([&] { server.run(stop); }, [&] { session->leave(); });
+    log_info("Left the cluster");
+  });
+}
+
+}  // namespace fusee

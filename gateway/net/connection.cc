@@ -1,0 +1,198 @@
+#include "gateway/net/connection.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "fuseecore/runtime/log.h"
+#include "gateway/commands/command_table.h"
+
+namespace fusee {
+namespace {
+
+constexpr size_t kMinReadBytes = size_t{16} << 10;
+constexpr size_t kMaxReadBytes = size_t{1} << 20;
+constexpr size_t kPauseAtOutputBytes = size_t{32} << 20;
+
+// After this much, other connections get their turn.
+constexpr size_t kTurnRequests = 1024;
+constexpr size_t kTurnReplyBytes = size_t{128} << 10;
+
+}  // namespace
+
+Connection::Connection(GatewayState& gateway, WorkspacePool& workspaces, Socket socket)
+    : gateway_(gateway),
+      workspaces_(workspaces),
+      socket_(std::move(socket)),
+      executor_(gateway, *this) {}
+
+void Connection::serve() {
+  try {
+    while (take_turn()) {
+      const bool runnable = !closing && !needs_input_ && !paused();
+      const bool has_output = !work_->output.empty();
+      if (work_->empty()) workspaces_.give_back(std::move(work_));
+      if (runnable || socket_has_more_) gateway_.scheduler.yield();
+      if (!runnable) socket_.wait(!input_ended_, has_output);
+    }
+  } catch (const std::exception& error) {
+    log_closing(error.what());
+  }
+}
+
+// False when the connection is over.
+bool Connection::take_turn() {
+  if (!work_) work_ = workspaces_.take();
+  socket_has_more_ = false;
+  if (!input_ended_ && (needs_input_ || closing || paused())) receive();
+  const uint64_t earlier_output = work_->output.size();
+  answering_ = true;
+  answer();
+  answering_ = false;
+  const bool finished =
+      finishing_ && (work_->input.empty() || work_->output.size() > earlier_output);
+  if (needs_input_ && (input_ended_ || finished)) closing = true;
+  active_at = coarse_now();
+  return send() && !(closing && work_->output.empty());
+}
+
+void Connection::receive() {
+  ByteQueue& queue = work_->batch.done() ? work_->input : work_->backlog;
+  char* space = queue.reserve(kMinReadBytes);
+  const size_t room = std::min(queue.room(), kMaxReadBytes);
+  const std::optional<size_t> count = socket_.try_read({space, room});
+  input_ended_ = !count;
+  if (!count || *count == 0) return;
+  socket_has_more_ = *count == room;
+  gateway_.stats.input_bytes += *count;
+  ++gateway_.stats.reads;
+  if (closing) return;
+  queue.commit(*count);
+  needs_input_ = false;
+  if (work_->input.size() + work_->backlog.size() > gateway_.settings.query_buffer_bytes) {
+    throw std::runtime_error("its requests are over client-query-buffer-limit");
+  }
+}
+
+void Connection::answer() {
+  Workspace& work = *work_;
+  const size_t output_limit = work.output.size() + kTurnReplyBytes;
+  size_t requests = 0;
+  while (!needs_input_ && !closing && !paused() && work.output.size() < output_limit) {
+    if (work.batch.done()) {
+      if (requests >= kTurnRequests || !parse_batch()) return;
+      requests += executor_.batch_limit();
+    }
+    if (!work.batch.done()) executor_.answer_next(work.batch, work.output);
+    if (work.batch.done()) retire_batch();
+  }
+}
+
+// False if there is no complete request.
+bool Connection::parse_batch() {
+  using Status = RequestParser::Status;
+  const CommandTable& table = CommandTable::instance();
+  Workspace& work = *work_;
+  Batch& batch = work.batch;
+  Status status = Status::complete;
+  for (size_t left = executor_.batch_limit(); left > 0; --left) {
+    const size_t first_word = batch.words.size();
+    const auto result = parser_.parse(work.input.bytes().subspan(work.parsed_bytes),
+                                      gateway_.settings.max_bulk_bytes, batch.words);
+    status = result.status;
+    if (status != Status::complete) break;
+    work.parsed_bytes += result.bytes;
+    const Words words = std::span(batch.words).subspan(first_word);
+    if (words.empty()) continue;
+    const Command* command = table.find(words);
+    if (command != nullptr && !command->accepts(words.size())) command = nullptr;
+    batch.requests.push_back({command, first_word, words.size(), result.bytes});
+  }
+  // The requests before a malformed one are answered first; the parser then reports it again.
+  if (work.parsed_bytes != 0) return true;
+  needs_input_ = true;
+  if (status == Status::malformed) {
+    Reply(work.output, protocol, 0).error(parser_.error());
+    ++gateway_.stats.tally.errors;
+    closing = true;
+  }
+  return false;
+}
+
+void Connection::retire_batch() {
+  Workspace& work = *work_;
+  work.batch.clear();
+  work.input.consume(std::exchange(work.parsed_bytes, 0));
+  if (!work.backlog.empty()) {
+    work.input.append(work.backlog.view());
+    work.backlog.clear();
+  }
+  work.backlog.trim();
+  work.input.trim();
+  needs_input_ = work.input.empty();
+}
+
+// False if the client is gone.
+bool Connection::send() {
+  ByteQueue& output = work_->output;
+  const std::optional<size_t> count = socket_.try_write(output.view());
+  if (!count) return false;
+  if (*count != 0) ++gateway_.stats.writes;
+  gateway_.stats.output_bytes += *count;
+  output.consume(*count);
+  // The next turn may need the room again.
+  if (needs_input_) output.trim();
+  return true;
+}
+
+bool Connection::paused() const {
+  return work_->output.size() >= kPauseAtOutputBytes;
+}
+
+void Connection::finish() {
+  finishing_ = true;
+  if (!work_) abort();
+}
+
+void Connection::abort() {
+  closing = true;
+  socket_.shutdown();
+}
+
+void Connection::enforce_time_limits(std::chrono::milliseconds now) {
+  const auto outlasts = [&](std::chrono::milliseconds since, uint64_t seconds) {
+    return static_cast<double>((now - since).count()) > 1000 * static_cast<double>(seconds);
+  };
+  if (answering_) return;
+  const Settings& settings = gateway_.settings;
+  if (settings.timeout_seconds != 0 && outlasts(active_at, settings.timeout_seconds))
+    return abort();
+  const OutputLimit& limit = settings.normal_output_limit();
+  if (limit.soft_bytes == 0 || !work_ || work_->output.size() < limit.soft_bytes) {
+    over_soft_limit_since_.reset();
+  } else if (!over_soft_limit_since_) {
+    over_soft_limit_since_ = now;
+  } else if (outlasts(*over_soft_limit_since_, limit.soft_seconds)) {
+    log_closing("its replies stayed over the soft client-output-buffer-limit");
+    abort();
+  }
+}
+
+void Connection::log_closing(std::string_view reason) const {
+  log_warning(fmt::format("Closing client {} ({}): {}", id, socket_.peer().to_string(), reason));
+}
+
+Peer::Transport Connection::transport() const {
+  Transport result{socket_.peer().to_string(), socket_.local().to_string(), socket_.descriptor()};
+  if (work_) {
+    result.input_bytes = work_->input.size() + work_->backlog.size();
+    result.input_room = work_->input.room();
+    result.output_bytes = work_->output.size();
+    result.buffer_bytes =
+        work_->input.capacity() + work_->backlog.capacity() + work_->output.capacity();
+  }
+  return result;
+}
+
+}  // namespace fusee

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "fuseecore/runtime/socket.h"
+#include "gateway/commands/executor.h"
+#include "gateway/net/workspace.h"
+#include "gateway/resp/request_parser.h"
+
+namespace fusee {
+
+// One client's socket. Each turn is one read, the commands that it brought, and one write.
+//
+// While too many replies wait for the client, its commands pause but its requests are still read,
+// up to the query buffer's limit: a client may send a whole pipeline before it reads anything.
+class Connection final : public Peer {
+ public:
+  Connection(GatewayState& gateway, WorkspacePool& workspaces, Socket socket);
+
+  // Returns when the connection is over.
+  void serve();
+  // Ends it once the requests in progress are answered.
+  void finish();
+  // Ends it once the command in progress has ended, without sending anything more.
+  void abort();
+  // Aborts it if it has been idle, or over the soft output limit, for too long.
+  void enforce_time_limits(std::chrono::milliseconds now);
+
+  [[nodiscard]] Transport transport() const override;
+
+ private:
+  bool take_turn();
+  void receive();
+  void answer();
+  bool parse_batch();
+  void retire_batch();
+  bool send();
+  [[nodiscard]] bool paused() const;
+  void log_closing(std::string_view reason) const;
+
+  GatewayState& gateway_;
+  WorkspacePool& workspaces_;
+  Socket socket_;
+  RequestParser parser_;
+  Executor executor_;
+  std::unique_ptr<Workspace> work_;
+  std::optional<std::chrono::milliseconds> over_soft_limit_since_;
+  bool needs_input_ = true;  // every complete request has been answered
+  bool socket_has_more_ = false;
+  bool input_ended_ = false;
+  bool answering_ = false;
+  bool finishing_ = false;
+};
+
+}  // namespace fusee

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <string>
+
+#include "fuseecore/cluster/session.h"
+#include "gateway/config/settings.h"
+#include "gateway/state/peer.h"
+
+namespace fusee {
+
+// What commands count. A transaction's counts join the gateway's only once it has committed.
+struct Tally {
+  uint64_t commands = 0;
+  uint64_t errors = 0;
+  uint64_t hits = 0;
+  uint64_t misses = 0;
+
+  void operator+=(const Tally& more) {
+    commands += more.commands;
+    errors += more.errors;
+    hits += more.hits;
+    misses += more.misses;
+  }
+};
+
+struct GatewayStats {
+  Tally tally;
+  uint64_t commands_per_second = 0;
+  uint64_t connections = 0;
+  uint64_t rejected_connections = 0;
+  uint64_t input_bytes = 0;
+  uint64_t output_bytes = 0;
+  uint64_t reads = 0;
+  uint64_t writes = 0;
+  uint64_t expired_before_reset = 0;
+};
+
+// What the connections of one gateway share.
+struct GatewayState {
+  Scheduler& scheduler;
+  Session& session;
+  Client& client;
+  Settings settings;
+  std::string config_file;
+  std::string run_id;
+  GatewayStats stats;
+  std::map<uint64_t, Peer*> peers;  // by id
+  std::chrono::milliseconds started_at = coarse_now();
+};
+
+}  // namespace fusee
