@@ -6,4 +6,4 @@ target_link_libraries(fusee-master PRIVATE fusee_master CLI11::CLI11)
 
 add_executable(fusee cli/cluster_dir.cc cli/main.cc cli/status.cc cli/supervisor.cc cli/up.cc)
 target_link_libraries(fusee PRIVATE fusee_master CLI11::CLI11 nlohmann_json::nlohmann_json)
-add_dependencies(fusee fusee-master fusee-memnode)
+add_dependencies(fusee fusee-gateway fusee-master fusee-memnode)
