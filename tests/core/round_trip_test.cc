@@ -1,0 +1,99 @@
+#include <gtest/gtest.h>
+
+#include "tests/core/sim_cluster.h"
+
+namespace fusee::test {
+namespace {
+
+class RoundTrips : public testing::TestWithParam<uint32_t> {
+ protected:
+  // Runs `body` with two clients whose slabs are ready, since a first block costs extra trips.
+  void with_clients(const std::function<void(Client&, Client&)>& body) {
+    cluster_.run([&] {
+      counted_ = &cluster_.join(0);
+      Client& other = cluster_.join(1).client;
+      for (Client* client : {&counted_->client, &other}) {
+        client->insert({0, "warm"}, "1");
+        client->remove({0, "warm"});
+      }
+      counted_->fabric.count_round_trips_of(cluster_.simulation().current());
+      body(counted_->client, other);
+      cluster_.stop_and_audit();
+    });
+  }
+
+  uint64_t trips(const std::function<void()>& action) {
+    counted_->fabric.take_round_trips();
+    action();
+    return counted_->fabric.take_round_trips();
+  }
+
+  static void set(Client& client, Key key) {
+    client.transact({&key, 1}, [&](Transaction& txn) { txn.put(key, "2"); });
+  }
+
+ private:
+  SimCluster cluster_{SimOptions::calm(GetParam())};
+  SimGateway* counted_ = nullptr;
+};
+
+constexpr Key kKey{0, "key"};
+
+TEST_P(RoundTrips, AReadTakesTwoOrOneOnACacheHit) {
+  with_clients([&](Client& client, Client& other) {
+    EXPECT_EQ(trips([&] { EXPECT_EQ(client.search(kKey), std::nullopt); }), 1);
+    other.insert(kKey, "1");
+    EXPECT_EQ(trips([&] { EXPECT_EQ(client.search(kKey), "1"); }), 2);
+    EXPECT_EQ(trips([&] { EXPECT_EQ(client.search(kKey), "1"); }), 1);
+    other.update(kKey, "2");
+    EXPECT_EQ(trips([&] { EXPECT_EQ(client.search(kKey), "2"); }), 2);
+  });
+}
+
+TEST_P(RoundTrips, AWriteTakesFourOrFiveOnACacheMiss) {
+  with_clients([&](Client& client, Client& other) {
+    EXPECT_EQ(trips([&] { EXPECT_TRUE(client.insert(kKey, "1")); }), 4);
+    EXPECT_EQ(trips([&] { EXPECT_TRUE(client.update(kKey, "1")); }), 4);
+    EXPECT_EQ(trips([&] { set(client, kKey); }), 4);
+    EXPECT_EQ(trips([&] { EXPECT_TRUE(client.remove(kKey)); }), 4);
+    other.insert(kKey, "1");
+    EXPECT_EQ(trips([&] { set(client, kKey); }), 5);
+  });
+}
+
+TEST_P(RoundTrips, ATransactionTakesAsManyForAHundredKeysAsForTwo) {
+  with_clients([&](Client& client, Client& /*other*/) {
+    const auto write_new_keys = [&](uint32_t db, size_t count) {
+      std::vector<std::string> names(count);
+      std::vector<Key> keys;
+      for (std::string& name : names) keys.push_back({db, name = std::to_string(keys.size())});
+      return trips([&] {
+        client.transact(keys, [&](Transaction& txn) {
+          for (const Key& key : keys) txn.put(key, "1");
+        });
+      });
+    };
+    const uint64_t for_two = write_new_keys(1, 2);
+    EXPECT_LE(for_two, 7);
+    // Keys that share a bucket and a fingerprint can cost one more.
+    EXPECT_LE(write_new_keys(2, 100), for_two + 1);
+  });
+}
+
+TEST_P(RoundTrips, AKeyThatOthersKeepWritingBypassesTheCacheUntilTheyStop) {
+  with_clients([&](Client& client, Client& other) {
+    for (int i = 0; i < 20; ++i) {
+      set(other, kKey);
+      EXPECT_EQ(client.search(kKey), "2");
+    }
+    EXPECT_GE(client.stats().cache_bypasses, 5);
+    for (int i = 0; i < 30; ++i) EXPECT_EQ(client.search(kKey), "2");
+    EXPECT_EQ(trips([&] { EXPECT_EQ(client.search(kKey), "2"); }), 1);
+  });
+}
+
+INSTANTIATE_TEST_SUITE_P(Replicas, RoundTrips, testing::Values(1, 2, 3, 4, 5),
+                         testing::PrintToStringParamName());
+
+}  // namespace
+}  // namespace fusee::test

@@ -1,0 +1,204 @@
+#include <gtest/gtest.h>
+
+#include <set>
+
+#include "tests/core/sim_cluster.h"
+
+namespace fusee::test {
+namespace {
+
+using std::chrono::milliseconds;
+
+void add(Transaction& txn, Key key, int64_t amount) {
+  const auto value = txn.find(key);
+  txn.put(key, std::to_string((value ? std::stoll(std::string(value->packed)) : 0) + amount));
+}
+
+TEST(Transactions, ABodysExceptionWritesNothingAndSparesItsCompanions) {
+  SimCluster cluster(SimOptions::calm());
+  cluster.run([&] {
+    Client& client = cluster.join(0).client;
+    const Key key{0, "n"};
+    cluster.in_parallel(10, [&](size_t index) {
+      const auto body = [&](Transaction& txn) {
+        add(txn, key, 1);
+        if (index == 5) throw std::domain_error("refused");
+      };
+      if (index == 5) {
+        EXPECT_THROW(client.transact({&key, 1}, body), std::domain_error);
+      } else {
+        client.transact({&key, 1}, body);
+      }
+    });
+    EXPECT_EQ(client.search(key), "9");
+    cluster.stop_and_audit();
+  });
+}
+
+TEST(Transactions, AnExceptionFromATornViewDoesNotReachTheCaller) {
+  SimCluster cluster(SimOptions::calm());
+  cluster.run([&] {
+    Client& reader = cluster.join(0).client;
+    Client& writer = cluster.join(1).client;
+    int runs = 0;
+    reader.transact({}, [&](Transaction& txn) {
+      const bool first = txn.find({0, "a"}).has_value();
+      if (++runs == 1) {
+        writer.transact({}, [](Transaction& other) {
+          other.put({0, "a"}, "1");
+          other.put({0, "b"}, "1");
+        });
+      }
+      if (txn.find({0, "b"}).has_value() != first) throw std::logic_error("torn");
+    });
+    EXPECT_EQ(runs, 2);
+    cluster.stop_and_audit();
+  });
+}
+
+TEST(Transactions, WaitersForAHotKeyShareCommits) {
+  SimCluster cluster(SimOptions::calm());
+  cluster.run([&] {
+    Client& client = cluster.join(0).client;
+    const Key key{0, "hot"};
+    cluster.in_parallel(100, [&](size_t /*index*/) {
+      for (int i = 0; i < 10; ++i) {
+        client.transact({&key, 1}, [&](Transaction& txn) { add(txn, key, 1); });
+      }
+    });
+    EXPECT_EQ(client.search(key), "1000");
+    EXPECT_LE(client.stats().commits, 25);
+    EXPECT_EQ(client.stats().conflicts, 0);
+    cluster.stop_and_audit();
+  });
+}
+
+TEST(Transactions, AThousandKeysCommitWhileOthersHammerThem) {
+  SimOptions options = SimOptions::calm();
+  options.weather = {};
+  SimCluster cluster(options);
+  cluster.run([&] {
+    const std::array clients{&cluster.join(0).client, &cluster.join(1).client};
+    bool finished = false;
+    int64_t hammered = 0;
+    cluster.in_parallel(5, [&](size_t index) {
+      if (index == 0) {
+        clients[0]->transact({}, [](Transaction& txn) {
+          for (int i = 0; i < 1000; ++i) add(txn, {0, std::to_string(i)}, 1);
+        });
+        finished = true;
+      }
+      for (; !finished; ++hammered) {
+        const std::string name = std::to_string(index * 200);
+        clients[1]->transact({}, [&](Transaction& txn) { add(txn, {0, name}, 1); });
+      }
+    });
+    int64_t total = 0;
+    for (int i = 0; i < 1000; ++i) total += std::stoll(*clients[1]->search({0, std::to_string(i)}));
+    EXPECT_EQ(total, 1000 + hammered);
+    EXPECT_GT(clients[0]->stats().locking_attempts, 0);
+    cluster.stop_and_audit();
+  });
+}
+
+TEST(Transactions, LongKeysWorkLikeShortOnes) {
+  SimCluster cluster(SimOptions::calm());
+  cluster.run([&] {
+    Client& client = cluster.join(0).client;
+    const std::string first(100'000, 'k');
+    const std::string second = first + '2';
+    EXPECT_TRUE(client.insert({0, first}, "1"));
+    EXPECT_TRUE(client.update({0, first}, std::string(50'000, 'v')));
+    EXPECT_EQ(client.search({0, second}), std::nullopt);
+    client.transact({}, [&](Transaction& txn) { txn.rename({0, first}, {0, second}); });
+    EXPECT_EQ(client.random_key(0), second);
+    EXPECT_EQ(client.search({0, second}), std::string(50'000, 'v'));
+    EXPECT_TRUE(client.remove({0, second}));
+    EXPECT_EQ(cluster.stop_and_audit().objects, 0);
+  });
+}
+
+TEST(Transactions, StringEditsMatchAModel) {
+  for (uint64_t seed = 0; seed < 10; ++seed) {
+    SimCluster cluster(SimOptions::hostile(seed, 2));
+    cluster.run([&] {
+      Simulation& dice = cluster.simulation();
+      Client& client = cluster.join(0).client;
+      std::string model;
+      for (int i = 0; i < 60; ++i) {
+        const size_t offset = dice.below(model.size() + (dice.one_in(5) ? 300 : 1));
+        const std::string bytes(1 + dice.below(dice.one_in(5) ? 500 : 12),
+                                static_cast<char>('a' + i));
+        model.resize(std::max(model.size(), offset + bytes.size()));
+        model.replace(offset, bytes.size(), bytes);
+        const size_t from = dice.below(model.size());
+        std::string part(dice.below(model.size() - from + 1), '?');
+        client.transact({}, [&](Transaction& txn) {
+          txn.write_at({0, "s"}, offset, bytes);
+          txn.read(*txn.find({0, "s"}), from, part);
+          if (i % 10 == 0) txn.copy({0, "s"}, {1, "s"});
+        });
+        ASSERT_EQ(part, model.substr(from, part.size()));
+        ASSERT_EQ(client.search({i % 10 == 0 ? 1U : 0U, "s"}), model);
+      }
+      cluster.stop_and_audit();
+    });
+  }
+}
+
+TEST(Expiry, AReadCommitsTheDeletionAndTheSweepTakesTheRest) {
+  SimOptions options = SimOptions::hostile(1, 3);
+  options.tuning.sweep_interval = milliseconds(100);
+  SimCluster cluster(options);
+  cluster.run([&] {
+    Simulation& simulation = cluster.simulation();
+    Client& client = cluster.join(0).client;
+    Client& other = cluster.join(1).client;
+    const int64_t deadline_ms = simulation.unix_ms() + 1000;
+    for (int i = 0; i < 100; ++i) {
+      client.transact({}, [&](Transaction& txn) {
+        txn.put({0, std::to_string(i)}, "v", deadline_ms);
+      });
+    }
+    EXPECT_EQ(other.key_counts()[0].expiring, 100);
+    simulation.sleep(milliseconds(deadline_ms + 1 - simulation.unix_ms()));
+    EXPECT_EQ(other.search({0, "7"}), std::nullopt);
+    EXPECT_GE(other.stats().expired_keys + client.stats().expired_keys, 1);
+
+    simulation.sleep(milliseconds(3000));
+    EXPECT_EQ(other.key_counts()[0].keys, 0);
+    EXPECT_GT(client.stats().expired_keys, 1);
+    EXPECT_GT(other.stats().expired_keys, 1);
+    EXPECT_EQ(cluster.stop_and_audit().keys, 0);
+  });
+}
+
+TEST(Scan, FindsEveryStandingKeyAcrossClientsAndSplits) {
+  for (uint64_t seed = 0; seed < 5; ++seed) {
+    SimCluster cluster(SimOptions::hostile(seed, 3));
+    cluster.run([&] {
+      const std::array clients{&cluster.join(0).client, &cluster.join(1).client};
+      for (int i = 0; i < 100; ++i) clients[0]->insert({0, "old" + std::to_string(i)}, "v");
+      std::set<std::string> found;
+      cluster.in_parallel(2, [&](size_t index) {
+        for (int i = 0; index == 1 && i < 300; ++i) clients[1]->insert({0, std::to_string(i)}, "v");
+        if (index == 1) return;
+        uint64_t cursor = 0;
+        size_t calls = 0;
+        do {
+          cursor = clients[++calls % 2]->scan(0, cursor, 2, [&](std::string_view name, ValueType) {
+            if (name.starts_with("old")) found.emplace(name);
+          });
+          EXPECT_LT(cursor, uint64_t{1} << 53);
+          cluster.simulation().sleep(milliseconds(1));
+        } while (cursor != 0);
+      });
+      EXPECT_EQ(found.size(), 100);
+      EXPECT_GT(clients[1]->stats().splits, 10);
+      cluster.stop_and_audit();
+    });
+  }
+}
+
+}  // namespace
+}  // namespace fusee::test
