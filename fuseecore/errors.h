@@ -16,6 +16,12 @@ class Unavailable : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// Every replica of something that the request needs is gone.
+class DataLost : public Unavailable {
+ public:
+  DataLost() : Unavailable("every replica of this data was lost; see 'fusee status'") {}
+};
+
 // The pool holds bytes that no correct client writes.
 class Corruption : public std::runtime_error {
  public:

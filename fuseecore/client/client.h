@@ -9,6 +9,8 @@
 #include <string>
 #include <string_view>
 
+#include "fuseecore/client/audit_report.h"
+#include "fuseecore/client/plan.h"
 #include "fuseecore/client/stats.h"
 #include "fuseecore/client/tuning.h"
 #include "fuseecore/errors.h"
@@ -41,8 +43,22 @@ class Client {
   // Takes the seat and starts the background work.
   void start();
   // Ends the background work and hands this client's blocks on. No call may be in progress.
-  // Must follow a successful start(); the background work has ended even if it throws.
+  // Must follow a successful start(). If either throws, the background work has ended.
   void stop();
+
+  // For whoever holds this client's membership. None of these suspends.
+  //
+  // A client with a listener runs nothing until follow() has given it a plan whose phase is
+  // `running`; start() waits for that, and meanwhile the client takes part in the other phases.
+  void listen(PlanListener listener);
+  // The fabric must already have links to the plan's nodes, and must fail verbs to nodes that have
+  // left the map. Their mappings are in use until a `running` step has been acknowledged.
+  void follow(Plan plan);
+  // The master evicts nobody unheard before this time on the scheduler's clock. After it, each
+  // round trip also asks every node whether this client is still welcome.
+  void set_lease_end(Micros time);
+  // Fails all calls, now and later, with Unavailable. stop() must still follow, and throws.
+  void evict(const std::string& reason);
 
   // Runs `body` atomically; all transactions of all clients are strictly serializable. Returns
   // the number of conflicts that it met.
@@ -79,6 +95,9 @@ class Client {
   void flush(uint32_t db);
   void flush_all();
   void swap(uint32_t first_db, uint32_t second_db);
+
+  // Checks the whole pool, while every client is paused.
+  [[nodiscard]] AuditReport check();
 
   [[nodiscard]] PoolUsage usage();
   [[nodiscard]] const ClientStats& stats() const;

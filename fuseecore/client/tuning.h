@@ -27,6 +27,8 @@ struct Tuning {
   Micros sweep_interval = std::chrono::milliseconds(100);
   // The longest wait for another client, after which a request fails with Unavailable.
   Micros stall_limit = std::chrono::seconds(10);
+  // How long a master that can be heard may take to react to a node that this client has lost.
+  Micros plan_wait = std::chrono::seconds(3);
 };
 
 }  // namespace fusee
