@@ -1,0 +1,231 @@
+"""Runs clang-tidy on many files at little more than the cost of a few.
+
+Most of clang-tidy's time goes to system headers, so sources with the same flags are concatenated
+and checked as one. Unlike #include, that keeps them in the main file, the only one that some checks
+look at. A source that passed is skipped until it, a header, a flag, the checks or a package change.
+"""
+
+import argparse
+import bisect
+import functools
+import hashlib
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = ROOT / "build"
+CONFIG = ROOT / ".clang-tidy"
+MAX_BATCH = 40
+CACHE_SECONDS = 30 * 24 * 3600
+
+INCLUDE = re.compile(r'^\s*#\s*include\s*["<]([^">]+)[">]', re.M)
+FINDING = re.compile(r"^(?=\S.*:\d+:\d+: (?:error|warning): )", re.M)
+# A name that a line declares at namespace scope, which clang-format leaves unindented.
+DECLARED = re.compile(
+    r"^(?:(?:class|struct|enum class|enum|namespace(?= \w+ =)) (\w+)"
+    r"|(?!namespace|template|using std::)[\w\[][^=(\n]*?[ *&](\w+) ?[=({\[;])", re.M)
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    flags: tuple[str, ...]
+
+
+@dataclass
+class Batch:
+    flags: tuple[str, ...]
+    sources: list[Source] = field(default_factory=list)
+    names: set[str] = field(default_factory=set)
+
+
+@functools.cache
+def read(path: Path) -> str:
+    return path.read_text(errors="replace")
+
+
+def lint_flags(command: str) -> tuple[str, ...]:
+    """The flags that affect parsing, without GCC's warnings and precompiled header."""
+    words = iter(shlex.split(command)[1:])
+    flags = []
+    for word in words:
+        if word in ("-o", "-c", "-include"):
+            next(words)
+        elif not word.startswith(("-W", "-fpch", "-DNDEBUG")):
+            flags.append(word)
+    return tuple(flags)
+
+
+def load_sources() -> list[Source]:
+    entries = json.loads((BUILD / "compile_commands.json").read_text())
+    commands = {Path(entry["file"]).resolve(): entry["command"] for entry in entries}
+    return [Source(path, lint_flags(command)) for path, command in sorted(commands.items())
+            if path.is_relative_to(ROOT) and not path.is_relative_to(BUILD)]
+
+
+@functools.cache
+def inputs(source: Source) -> frozenset[Path]:
+    """The source and every header of ours that it may include."""
+    directories = [Path(flag[2:]) for flag in source.flags if flag.startswith(f"-I{ROOT}")]
+    found = {source.path}
+    pending = [source.path]
+    while pending:
+        path = pending.pop()
+        for name in INCLUDE.findall(read(path)):
+            for header in (directory / name for directory in (path.parent, *directories)):
+                if header.is_file() and (header := header.resolve()) not in found:
+                    found.add(header)
+                    pending.append(header)
+    return frozenset(found)
+
+
+def toolchain_fingerprint() -> str:
+    commands = [["clang-tidy", "--version"]]
+    if shutil.which("dpkg-query"):
+        commands.append(["dpkg-query", "--show", "*-dev", "clang-tidy*"])
+    outputs = [subprocess.run(command, capture_output=True, text=True).stdout
+               for command in commands]
+    return "".join([*outputs, read(CONFIG), read(Path(__file__))])
+
+
+def cache_key(source: Source, fingerprint: str) -> str:
+    parts = [fingerprint, *source.flags]
+    for path in sorted(inputs(source)):
+        parts += [str(path), read(path)]
+    return hashlib.sha256("\0".join(parts).replace(str(ROOT), "").encode()).hexdigest()
+
+
+def declared_names(source: Source) -> set[str]:
+    return {kind or other for kind, other in DECLARED.findall(read(source.path))}
+
+
+def make_batches(sources: list[Source]) -> list[Batch]:
+    """Keeps sources apart that seem to declare the same name. check() copes with a wrong guess."""
+    batches: list[Batch] = []
+    for source in sources:
+        names = declared_names(source)
+        for batch in batches:
+            if (batch.flags == source.flags and len(batch.sources) < MAX_BATCH
+                    and not batch.names & names):
+                break
+        else:
+            batch = Batch(source.flags)
+            batches.append(batch)
+        batch.sources.append(source)
+        batch.names |= names
+    return sorted(batches, key=lambda batch: -len(batch.sources))
+
+
+def run_tidy(sources: list[Source]) -> list[str]:
+    """The findings in the concatenated sources, each with its true file and line."""
+    texts = [read(source.path) + "\n" for source in sources]
+    starts = [0]
+    for text in texts:
+        starts.append(starts[-1] + text.count("\n"))
+
+    def locate(match: re.Match[str]) -> str:
+        line = int(match[1])
+        index = min(bisect.bisect_left(starts, line), len(sources)) - 1
+        return f"{sources[index].path}:{line - starts[index]}"
+
+    with tempfile.TemporaryDirectory(prefix="fusee-tidy-") as directory:
+        joined = Path(directory, "joined.cc")
+        joined.write_text("".join(texts))
+        quoted = sorted({f"-iquote{source.path.parent}" for source in sources})
+        result = subprocess.run(
+            ["clang-tidy", "--quiet", f"--config-file={CONFIG}", str(joined), "--",
+             *sources[0].flags, *quoted, "-w", "-ferror-limit=0"],
+            capture_output=True, text=True, errors="replace")
+    output = re.sub(re.escape(str(joined)) + r":(\d+)", locate, result.stdout)
+    findings = [finding for finding in FINDING.split(output) if finding.strip()]
+    if result.returncode != 0 and (result.returncode != 1 or not findings):
+        findings.append(f"clang-tidy failed on {sources[0].path}:\n{result.stderr}")
+    return findings
+
+
+def origin(finding: str) -> Path:
+    return Path(finding.partition(":")[0])
+
+
+def check(sources: list[Source]) -> dict[Source, list[str]]:
+    """Each source's findings. Sources that do not compile together are checked apart."""
+    findings = run_tidy(sources)
+    broken = {origin(finding) for finding in findings if "[clang-diagnostic-error]" in finding}
+    if broken and len(sources) > 1:
+        apart = [source for source in sources if source.path in broken]
+        if not 0 < len(apart) < len(sources):
+            apart = sources[:len(sources) // 2]
+        names = " ".join(source.path.name for source in apart)
+        print(f"clang-tidy: checking again, apart from their batch: {names}", file=sys.stderr)
+        return check(apart) | check([source for source in sources if source not in apart])
+    # A finding that lies in nobody's inputs counts against all.
+    known = {path for source in sources for path in inputs(source)}
+    return {source: [finding for finding in findings
+                     if origin(finding) in inputs(source) or origin(finding) not in known]
+            for source in sources}
+
+
+def select(sources: list[Source], wanted: set[Path]) -> list[Source]:
+    """The wanted sources, and one that includes each wanted header."""
+    chosen = [source for source in sources if source.path in wanted]
+    uncovered = wanted.difference(*map(inputs, chosen))
+    for source in sources:
+        if uncovered & inputs(source):
+            chosen.append(source)
+            uncovered -= inputs(source)
+    for path in sorted(uncovered):
+        print(f"clang-tidy: skipping {path}, which the build does not use", file=sys.stderr)
+    return chosen
+
+
+def prune(cache: Path) -> None:
+    for marker in cache.iterdir():
+        if marker.stat().st_mtime < time.time() - CACHE_SECONDS:
+            marker.unlink(missing_ok=True)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--cache", type=Path, required=True)
+    parser.add_argument("files", type=Path, nargs="+")
+    options = parser.parse_args()
+    options.cache.mkdir(parents=True, exist_ok=True)
+
+    wanted = {path.resolve() for path in options.files}
+    sources = load_sources()
+    unwanted = {path for source in sources for path in inputs(source)} - wanted
+    fingerprint = toolchain_fingerprint()
+    markers = {source: options.cache / cache_key(source, fingerprint)
+               for source in select(sources, wanted)}
+    stale = [source for source, marker in markers.items() if not marker.exists()]
+    batches = make_batches(stale)
+    print(f"clang-tidy: {len(stale)} sources in {len(batches)} batches, "
+          f"{len(markers) - len(stale)} unchanged", file=sys.stderr)
+
+    reported: set[str] = set()
+    with ThreadPoolExecutor(options.jobs) as pool:
+        for results in pool.map(check, [batch.sources for batch in batches]):
+            for source, findings in results.items():
+                if not findings:
+                    markers[source].touch()
+                for finding in findings:
+                    headline = finding.partition("\n")[0]
+                    if headline not in reported and origin(finding) not in unwanted:
+                        reported.add(headline)
+                        print(finding.replace(f"{ROOT}/", ""), end="", flush=True)
+    prune(options.cache)
+    return 1 if reported else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
