@@ -25,3 +25,5 @@ if(FUSEE_SANITIZE)
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${FUSEE_SANITIZE})
 endif()
+
+include(${CMAKE_CURRENT_LIST_DIR}/Unity.cmake)

@@ -40,9 +40,10 @@ build_product() {
   build release --target fusee
 }
 
-# configure_tests PRESET. FUSEE_WERROR=ON or OFF in the environment sets that option.
+# configure_tests PRESET. Takes the options FUSEE_WERROR and FUSEE_UNITY from the environment.
 configure_tests() {
   install_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
   unpack_packages "${SERVICE_PACKAGES[@]}"
-  configure "$1" -DFUSEE_TESTS=ON ${FUSEE_WERROR:+"-DFUSEE_WERROR=$FUSEE_WERROR"}
+  configure "$1" -DFUSEE_TESTS=ON "-DFUSEE_UNITY=${FUSEE_UNITY:-none}" \
+    ${FUSEE_WERROR:+"-DFUSEE_WERROR=$FUSEE_WERROR"}
 }

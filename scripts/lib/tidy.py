@@ -7,7 +7,6 @@ look at. A source that passed is skipped until it, a header, a flag, the checks 
 
 import argparse
 import bisect
-import functools
 import hashlib
 import json
 import re
@@ -18,21 +17,17 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
+from unity import ROOT, headers, make_groups, read
+
 BUILD = ROOT / "build"
 CONFIG = ROOT / ".clang-tidy"
 MAX_BATCH = 40
 CACHE_SECONDS = 30 * 24 * 3600
 
-INCLUDE = re.compile(r'^\s*#\s*include\s*["<]([^">]+)[">]', re.M)
 FINDING = re.compile(r"^(?=\S.*:\d+:\d+: (?:error|warning): )", re.M)
-# A name that a line declares at namespace scope, which clang-format leaves unindented.
-DECLARED = re.compile(
-    r"^(?:(?:class|struct|enum class|enum|namespace(?= \w+ =)) (\w+)"
-    r"|(?!namespace|template|using std::)[\w\[][^=(\n]*?[ *&](\w+) ?[=({\[;])", re.M)
 
 
 @dataclass(frozen=True)
@@ -41,26 +36,14 @@ class Source:
     flags: tuple[str, ...]
 
 
-@dataclass
-class Batch:
-    flags: tuple[str, ...]
-    sources: list[Source] = field(default_factory=list)
-    names: set[str] = field(default_factory=set)
-
-
-@functools.cache
-def read(path: Path) -> str:
-    return path.read_text(errors="replace")
-
-
 def lint_flags(command: str) -> tuple[str, ...]:
-    """The flags that affect parsing, without GCC's warnings and precompiled header."""
+    """The flags that affect parsing, without GCC's warnings."""
     words = iter(shlex.split(command)[1:])
     flags = []
     for word in words:
-        if word in ("-o", "-c", "-include"):
+        if word in ("-o", "-c"):
             next(words)
-        elif not word.startswith(("-W", "-fpch", "-DNDEBUG")):
+        elif not word.startswith(("-W", "-DNDEBUG")):
             flags.append(word)
     return tuple(flags)
 
@@ -72,20 +55,8 @@ def load_sources() -> list[Source]:
             if path.is_relative_to(ROOT) and not path.is_relative_to(BUILD)]
 
 
-@functools.cache
 def inputs(source: Source) -> frozenset[Path]:
-    """The source and every header of ours that it may include."""
-    directories = [Path(flag[2:]) for flag in source.flags if flag.startswith(f"-I{ROOT}")]
-    found = {source.path}
-    pending = [source.path]
-    while pending:
-        path = pending.pop()
-        for name in INCLUDE.findall(read(path)):
-            for header in (directory / name for directory in (path.parent, *directories)):
-                if header.is_file() and (header := header.resolve()) not in found:
-                    found.add(header)
-                    pending.append(header)
-    return frozenset(found)
+    return headers(source.path) | {source.path}
 
 
 def toolchain_fingerprint() -> str:
@@ -104,25 +75,14 @@ def cache_key(source: Source, fingerprint: str) -> str:
     return hashlib.sha256("\0".join(parts).replace(str(ROOT), "").encode()).hexdigest()
 
 
-def declared_names(source: Source) -> set[str]:
-    return {kind or other for kind, other in DECLARED.findall(read(source.path))}
-
-
-def make_batches(sources: list[Source]) -> list[Batch]:
-    """Keeps sources apart that seem to declare the same name. check() copes with a wrong guess."""
-    batches: list[Batch] = []
+def make_batches(sources: list[Source]) -> list[list[Source]]:
+    """The largest first, so that the jobs end together."""
+    paths: dict[tuple[str, ...], list[Path]] = {}
     for source in sources:
-        names = declared_names(source)
-        for batch in batches:
-            if (batch.flags == source.flags and len(batch.sources) < MAX_BATCH
-                    and not batch.names & names):
-                break
-        else:
-            batch = Batch(source.flags)
-            batches.append(batch)
-        batch.sources.append(source)
-        batch.names |= names
-    return sorted(batches, key=lambda batch: -len(batch.sources))
+        paths.setdefault(source.flags, []).append(source.path)
+    batches = [[Source(path, flags) for path in group]
+               for flags in paths for group in make_groups(paths[flags], MAX_BATCH)]
+    return sorted(batches, key=len, reverse=True)
 
 
 def run_tidy(sources: list[Source]) -> list[str]:
@@ -159,13 +119,14 @@ def origin(finding: str) -> Path:
 def check(sources: list[Source]) -> dict[Source, list[str]]:
     """Each source's findings. Sources that do not compile together are checked apart."""
     findings = run_tidy(sources)
-    broken = {origin(finding) for finding in findings if "[clang-diagnostic-error]" in finding}
+    errors = [finding.partition("\n")[0] for finding in findings
+              if "[clang-diagnostic-error]" in finding]
+    broken = set(map(origin, errors))
     if broken and len(sources) > 1:
         apart = [source for source in sources if source.path in broken]
         if not 0 < len(apart) < len(sources):
             apart = sources[:len(sources) // 2]
-        names = " ".join(source.path.name for source in apart)
-        print(f"clang-tidy: checking again, apart from their batch: {names}", file=sys.stderr)
+        print(f"clang-tidy: splitting a batch after {errors[0]}", file=sys.stderr)
         return check(apart) | check([source for source in sources if source not in apart])
     # A finding that lies in nobody's inputs counts against all.
     known = {path for source in sources for path in inputs(source)}
@@ -214,7 +175,7 @@ def main() -> int:
 
     reported: set[str] = set()
     with ThreadPoolExecutor(options.jobs) as pool:
-        for results in pool.map(check, [batch.sources for batch in batches]):
+        for results in pool.map(check, batches):
             for source, findings in results.items():
                 if not findings:
                     markers[source].touch()
