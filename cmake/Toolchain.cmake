@@ -23,6 +23,8 @@ endif()
 if(FUSEE_SANITIZE)
   add_compile_options(-fsanitize=${FUSEE_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
+  # UBSan's checks hide value ranges from GCC, which then warns of conversions that are safe.
+  add_compile_options(-Wno-conversion)
   add_link_options(-fsanitize=${FUSEE_SANITIZE})
 endif()
 
