@@ -52,7 +52,10 @@ struct Mapping {
 //  - On one node, a write takes effect before the verbs that this client posts after it, in the
 //    same batch or a later one. After a read or an atomic, only a fenced verb is ordered.
 //  - An aligned 8-byte word is read and written whole. Anything longer can be torn.
-//  - After a failure, any of the batch's verbs may have taken effect.
+//  - After a failure, any of the batch's verbs may have taken effect. The call still waits for
+//    the verbs to the other nodes, so nothing of the batch lands later where the link is alive.
+//  - A write takes its bytes from `local` during the call, and never before an earlier write to
+//    the same node has taken its own.
 class Fabric {
  public:
   Fabric() = default;
@@ -65,7 +68,7 @@ class Fabric {
   [[nodiscard]] virtual FabricStatus execute(std::span<const Verb> verbs) = 0;
 
   // Indexed by NodeId where verbs are plain loads and stores; otherwise empty. Stays valid for
-  // the fabric's life.
+  // the fabric's life; an entry is set when its node is added and cleared when it is forgotten.
   [[nodiscard]] virtual std::span<const Mapping> mappings() const { return {}; }
 };
 

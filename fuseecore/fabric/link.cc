@@ -15,8 +15,6 @@ namespace fusee {
 namespace {
 
 constexpr int kSilenceChecks = 4;
-constexpr Micros kFirstPause = std::chrono::milliseconds(20);
-constexpr Micros kLongestPause = std::chrono::seconds(1);
 
 Socket connect_to(EventLoop& loop, const std::string& address) {
   if (address.starts_with('@')) return Socket::connect_on_this_host(loop, address.substr(1));
@@ -25,18 +23,6 @@ Socket connect_to(EventLoop& loop, const std::string& address) {
 
 }  // namespace
 
-std::shared_ptr<Link> Link::open(EventLoop& loop, const LinkOptions& options,
-                                 const NodeAddress& node, const Attach& attach) {
-  auto link = std::make_shared<Link>(loop, options, node);
-  try {
-    link->dial(attach);
-  } catch (const std::exception& error) {
-    throw Unavailable(fmt::format("cannot use {}: {}", link->name_, error.what()));
-  }
-  loop.spawn([link] { link->keep(); });
-  return link;
-}
-
 Link::Link(EventLoop& loop, LinkOptions options, NodeAddress node)
     : loop_(loop),
       options_(std::move(options)),
@@ -44,6 +30,17 @@ Link::Link(EventLoop& loop, LinkOptions options, NodeAddress node)
       name_(fmt::format("memory node {}", static_cast<int>(node_.id))),
       has_unsent_(loop),
       went_down_(loop) {}
+
+void Link::open(const Attach& attach) {
+  try {
+    dial(attach);
+  } catch (const std::exception& error) {
+    throw Unavailable(
+        fmt::format("cannot use {}: {}", name_, closed_ ? "it was dropped" : error.what()));
+  }
+  loop_.spawn([self = shared_from_this()] { self->keep(); });
+  up_ = true;
+}
 
 void Link::close() {
   closed_ = true;
@@ -62,7 +59,8 @@ void Link::post(Posting& posting) {
 }
 
 void Link::dial(const Attach& attach) {
-  Socket socket = connect_to(loop_, node_.address);
+  Socket& socket = socket_.emplace(connect_to(loop_, node_.address));
+  if (closed_) socket.shutdown();
   socket.set_time_limit(kHandshakeLimit);
   handshake_as_client(socket, Service::memory_node, options_.secret, node_.address);
   const LinkRequest request{options_.cluster_id, options_.member, node_.id, attach != nullptr};
@@ -74,25 +72,21 @@ void Link::dial(const Attach& attach) {
   if (reply.verdict == LinkVerdict::revoked) throw Refused("it has revoked this member's access");
   if (reply.verdict != LinkVerdict::accepted) throw Refused("another node now has its address");
   if (attach) attach(socket, reply.memory_bytes);
+  if (closed_) throw Unavailable("it was dropped");
   socket.set_time_limit(std::nullopt);
-  socket_ = std::move(socket);
   memory_bytes_ = reply.memory_bytes;
-  up_ = !closed_;
 }
 
 void Link::keep() {
-  do {
-    FiberGroup halves(loop_);
-    halves.spawn([this] { send_all(); });
-    halves.spawn([this] { receive_all(); });
-    watch_connection();
-    drop();
-    halves.join();
-    socket_.reset();
-    unsent_ = nullptr;
-    while (oldest_ != nullptr) finish_oldest(FabricStatus::unreachable);
-    if (!closed_) log_warning("lost the link to " + name_);
-  } while (redial());
+  FiberGroup halves(loop_);
+  halves.spawn([this] { send_all(); });
+  halves.spawn([this] { receive_all(); });
+  watch_connection();
+  halves.join();
+  socket_.reset();
+  unsent_ = nullptr;
+  while (oldest_ != nullptr) finish_oldest(FabricStatus::unreachable);
+  if (!closed_) log_warning("lost the link to " + name_);
 }
 
 // Counts checks rather than time, so that a pause of this process is not blamed on the node.
@@ -103,23 +97,6 @@ void Link::watch_connection() {
     silent_checks = heard || oldest_ == nullptr ? 0 : silent_checks + 1;
     if (silent_checks > kSilenceChecks) drop();
   }
-}
-
-bool Link::redial() {
-  for (Micros pause = kFirstPause; !went_down_.wait_for(pause, [this] { return closed_; });
-       pause = std::min(2 * pause, kLongestPause)) {
-    try {
-      dial(nullptr);
-      log_info("the link to " + name_ + " is back");
-      return true;
-    } catch (const Refused& error) {
-      log_warning(fmt::format("gave up on {}: {}", name_, error.what()));
-      break;
-    } catch (const std::exception&) {
-      continue;
-    }
-  }
-  return false;
 }
 
 void Link::drop() {

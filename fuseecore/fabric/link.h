@@ -18,11 +18,10 @@ namespace fusee {
 // takes them and the receiver walks the same verbs to place the answers, so nothing is stored per
 // verb. The two are separate fibers: a node that is blocked on its answers is always relieved.
 //
-// A lost connection fails the queue and is opened again in the background. The node closes a
-// member's earlier connection first, so that verbs which were given up cannot overtake new ones.
-class Link {
+// A lost connection fails the queue and is never opened again.
+class Link : public std::enable_shared_from_this<Link> {
  public:
-  // A fabric's own exchange on the first connection.
+  // A fabric's own exchange, after the node has accepted the link.
   using Attach = std::function<void(Socket&, uint64_t memory_bytes)>;
 
   struct Completion {
@@ -46,11 +45,10 @@ class Link {
     Posting* next = nullptr;
   };
 
-  // Throws std::runtime_error. The link's fibers keep it alive until close().
-  static std::shared_ptr<Link> open(EventLoop& loop, const LinkOptions& options,
-                                    const NodeAddress& node, const Attach& attach);
   Link(EventLoop& loop, LinkOptions options, NodeAddress node);
 
+  // Throws Unavailable. From then on the link's fibers keep it alive until it is down.
+  void open(const Attach& attach);
   void close();
   [[nodiscard]] bool up() const { return up_; }
   [[nodiscard]] uint64_t memory_bytes() const { return memory_bytes_; }
@@ -62,7 +60,6 @@ class Link {
   void dial(const Attach& attach);
   void keep();
   void watch_connection();
-  bool redial();
   void drop();
 
   void send_all();

@@ -19,10 +19,27 @@ LinkSet::~LinkSet() {
 
 void LinkSet::add(const NodeAddress& node, const Link::Attach& attach) {
   const auto index = static_cast<size_t>(node.id);
+  if (index >= kMaxNodeIds || find(node.id) != nullptr) {
+    throw std::invalid_argument("a node's id is out of range or in use");
+  }
   if (index >= links_.size()) links_.resize(index + 1);
-  if (index >= kMaxNodeIds || links_[index]) throw std::runtime_error("a node's id is invalid");
-  auto link = Link::open(loop_, options_, node, attach);
-  links_[index] = std::move(link);
+  // In the table from the start, so that drop() can cut the opening short.
+  const auto link = links_[index] = std::make_shared<Link>(loop_, options_, node);
+  try {
+    link->open(attach);
+  } catch (const std::exception&) {
+    if (links_[index] == link) links_[index].reset();
+    throw;
+  }
+}
+
+void LinkSet::drop(NodeId node) {
+  if (Link* link = find(node)) link->close();
+}
+
+void LinkSet::forget(NodeId node) {
+  drop(node);
+  if (find(node) != nullptr) links_[static_cast<size_t>(node)].reset();
 }
 
 FabricStatus LinkSet::execute(std::span<const Verb> verbs, bool calls_only) {

@@ -17,13 +17,18 @@ class LinkSet {
   LinkSet& operator=(const LinkSet&) = delete;
   ~LinkSet();
 
-  // Throws std::runtime_error.
+  // As in ClusterFabric.
   void add(const NodeAddress& node, const Link::Attach& attach = nullptr);
+  void drop(NodeId node);
+  void forget(NodeId node);
+  [[nodiscard]] bool linked(NodeId node) const {
+    const Link* link = find(node);
+    return link != nullptr && link->up();
+  }
 
   // What can be said about a verb without sending it.
   [[nodiscard]] FabricStatus check(const Verb& verb) const {
-    const auto index = static_cast<size_t>(verb.node);
-    const Link* link = index < links_.size() ? links_[index].get() : nullptr;
+    const Link* link = find(verb.node);
     if (link == nullptr || !link->up()) return FabricStatus::unreachable;
     return permitted(verb, link->memory_bytes()) ? FabricStatus::ok : FabricStatus::rejected;
   }
@@ -32,6 +37,11 @@ class LinkSet {
   [[nodiscard]] FabricStatus execute(std::span<const Verb> verbs, bool calls_only);
 
  private:
+  [[nodiscard]] Link* find(NodeId node) const {
+    const auto index = static_cast<size_t>(node);
+    return index < links_.size() ? links_[index].get() : nullptr;
+  }
+
   EventLoop& loop_;
   LinkOptions options_;
   std::vector<std::shared_ptr<Link>> links_;  // by NodeId

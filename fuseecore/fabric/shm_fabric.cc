@@ -2,15 +2,18 @@
 
 namespace fusee {
 
-ShmFabric::ShmFabric(EventLoop& loop, const LinkOptions& options,
-                     std::span<const NodeAddress> nodes)
-    : links_(loop, options), mappings_(kMaxNodeIds) {
-  for (const NodeAddress& node : nodes) {
-    links_.add(node, [&](Socket& socket, uint64_t bytes) {
-      memories_.push_back(SharedMemory::receive(socket, bytes));
-      mappings_[static_cast<size_t>(node.id)] = memories_.back().mapping();
-    });
-  }
+void ShmFabric::add_node(const NodeAddress& node) {
+  std::optional<SharedMemory> memory;
+  links_.add(node, [&](Socket& socket, uint64_t bytes) {
+    memory.emplace(SharedMemory::receive(socket, bytes));
+  });
+  mappings_[static_cast<size_t>(node.id)] = memory.value().mapping();
+  memories_.emplace(node.id, std::move(memory.value()));
+}
+
+void ShmFabric::forget_node(NodeId node) {
+  links_.forget(node);
+  if (memories_.erase(node) > 0) mappings_[static_cast<size_t>(node)] = {};
 }
 
 FabricStatus ShmFabric::execute(std::span<const Verb> verbs) {

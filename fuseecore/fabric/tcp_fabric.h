@@ -5,16 +5,18 @@
 namespace fusee {
 
 // Every verb travels over the links, and the node's CPU stands in for a NIC.
-class TcpFabric final : public Fabric {
+class TcpFabric final : public ClusterFabric {
  public:
-  TcpFabric(EventLoop& loop, const LinkOptions& options, std::span<const NodeAddress> nodes)
-      : links_(loop, options) {
-    for (const NodeAddress& node : nodes) links_.add(node);
-  }
+  TcpFabric(EventLoop& loop, const LinkOptions& options) : links_(loop, options) {}
 
   FabricStatus execute(std::span<const Verb> verbs) override {
     return links_.execute(verbs, /*calls_only=*/false);
   }
+
+  void add_node(const NodeAddress& node) override { links_.add(node); }
+  void drop_node(NodeId node) override { links_.drop(node); }
+  void forget_node(NodeId node) override { links_.forget(node); }
+  [[nodiscard]] bool linked(NodeId node) const override { return links_.linked(node); }
 
  private:
   LinkSet links_;

@@ -4,7 +4,8 @@ set_target_properties(fabric_rival PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT
 
 fusee_test(
   fabric_test
-  SOURCES fabric_conformance_test.cc fabric_rig.cc node_server_test.cc socket_test.cc
+  SOURCES fabric_conformance_test.cc fabric_rig.cc node_changes_test.cc node_server_test.cc
+          socket_test.cc
   LIBRARIES fusee_test_support)
 target_compile_definitions(fabric_test PRIVATE FUSEE_FABRIC_RIVAL="$<TARGET_FILE:fabric_rival>")
 add_dependencies(fabric_test fabric_rival)

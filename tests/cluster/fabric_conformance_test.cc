@@ -8,38 +8,14 @@
 
 #include "fuseecore/runtime/sync.h"
 #include "tests/cluster/fabric_rig.h"
+#include "tests/cluster/verbs.h"
 
 namespace fusee::test {
 namespace {
 
 using namespace std::chrono_literals;
 
-constexpr NodeId kFirst{0};
-constexpr NodeId kSecond{1};
 constexpr uint64_t kEnd = FabricRig::kNodeBytes;
-
-Verb read(NodeId node, uint64_t offset, void* into, size_t length = 8) {
-  return {VerbOp::read, false, node, static_cast<uint32_t>(length), offset, into};
-}
-Verb write(NodeId node, uint64_t offset, void* from, size_t length) {
-  return {VerbOp::write, false, node, static_cast<uint32_t>(length), offset, from};
-}
-Verb write_word(NodeId node, uint64_t offset, uint64_t word, uint32_t length = 8) {
-  return {VerbOp::write, false, node, length, offset, nullptr, word};
-}
-Verb cas(NodeId node, uint64_t offset, uint64_t expected, uint64_t desired, uint64_t* earlier) {
-  return {VerbOp::cas, false, node, 8, offset, earlier, expected, desired};
-}
-Verb faa(NodeId node, uint64_t offset, uint64_t addend, uint64_t* earlier) {
-  return {VerbOp::faa, false, node, 8, offset, earlier, addend};
-}
-Verb call(NodeId node, uint64_t request, uint64_t argument, uint64_t* answer) {
-  return {VerbOp::call, false, node, 8, 0, answer, request, argument};
-}
-Verb fenced(Verb verb) {
-  verb.fenced = true;
-  return verb;
-}
 
 std::string random_bytes(size_t size) {
   std::mt19937 random(5);

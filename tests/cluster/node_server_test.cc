@@ -141,13 +141,14 @@ TEST_F(NodeServerTest, RevokingDiscardsVerbsThatWaitBehindUnreadAnswers) {
   });
 }
 
-TEST_F(NodeServerTest, ANewLinkReplacesTheMembersOldOneAndALostLinkComesBack) {
+TEST_F(NodeServerTest, ANewLinkReplacesTheMembersOldOneWhichStaysBroken) {
   run([&] {
     const auto fabric = connect(link_options(1));
-    Socket usurper = raw_link(1);
-    EXPECT_EQ(add_one(*fabric), FabricStatus::unreachable);
-    EXPECT_EQ(read_to_end(usurper), "");
-    while (add_one(*fabric) != FabricStatus::ok) loop.sleep(1ms);
+    const auto successor = connect(link_options(1));
+    for (int round = 0; round < 100; ++round) {
+      EXPECT_EQ(add_one(*fabric), FabricStatus::unreachable);
+      EXPECT_EQ(add_one(*successor), FabricStatus::ok);
+    }
   });
 }
 
