@@ -1,0 +1,95 @@
+#include "gateway/config/config_file.h"
+
+#include <gtest/gtest.h>
+
+#include <optional>
+
+#include "tests/support/temp_dir.h"
+
+namespace fusee {
+namespace {
+
+class ConfigFile : public testing::Test {
+ protected:
+  std::vector<std::string> load(const std::string& text) {
+    return load_config_file(folder_.emplace().write("f.conf", text), settings_);
+  }
+
+  // Without the folder.
+  std::string error_of(const std::string& text) {
+    try {
+      load(text);
+    } catch (const std::runtime_error& error) {
+      return std::string(error.what()).substr(folder_->path().size() + 1);
+    }
+    return "no error";
+  }
+
+  std::optional<test::TempDir> folder_;
+  Settings settings_;
+};
+
+TEST_F(ConfigFile, TheSampleHoldsTheDefaults) {
+  EXPECT_TRUE(load_config_file(FUSEE_SAMPLE_CONFIG, settings_).empty());
+  for (const Setting& setting : all_settings()) {
+    EXPECT_EQ(setting.get(settings_), setting.get({})) << setting.name;
+  }
+}
+
+TEST_F(ConfigFile, IsReadAsEditorsSaveIt) {
+  EXPECT_TRUE(load("\xEF\xBB\xBFPort 7000\r\n  # it's a comment\r\n\r\n\tTIMEOUT\t'30'  \r"
+                   "proto-max-bulk-len \"2MB\"\nbind 127.0.0.1 -::1\nsave \"\"\nmaxmemory 0mb\n"
+                   "client-output-buffer-limit Normal 1g 2kb 3\nloglevel WARNING")
+                  .empty());
+  EXPECT_EQ(settings_.port, 7000U);
+  EXPECT_EQ(settings_.timeout_seconds, 30U);
+  EXPECT_EQ(settings_.max_bulk_bytes, 2U << 20);
+  EXPECT_EQ(settings_.bind, (std::vector<std::string>{"127.0.0.1", "-::1"}));
+  EXPECT_EQ(settings_.normal_output_limit().hard_bytes, 1'000'000'000U);
+  EXPECT_EQ(settings_.log_level, "warning");
+}
+
+TEST_F(ConfigFile, AnUnknownDirectiveWarnsOnce) {
+  const auto warnings = load("hz 10\nHZ 20\nport 7000\n");
+  ASSERT_EQ(warnings.size(), 1U);
+  EXPECT_TRUE(warnings[0].ends_with("f.conf:1: ignoring 'hz', which is not a setting of Fusee"));
+  EXPECT_EQ(settings_.port, 7000U);
+}
+
+TEST_F(ConfigFile, AWrongValueNamesItsLine) {
+  EXPECT_EQ(error_of("\r\n\r\nport 70000"),
+            "f.conf:3: port: argument must be between 1 and 65535 inclusive");
+  EXPECT_EQ(error_of("timeout"), "f.conf:1: timeout: the value is missing");
+  EXPECT_EQ(error_of("bind \"a"), "f.conf:1: unbalanced quotes");
+  EXPECT_TRUE(error_of("timeout 1 # one").ends_with("a comment needs a line of its own"));
+  EXPECT_TRUE(error_of("appendonly yes").starts_with("f.conf:1: appendonly: only \"no\""));
+}
+
+TEST_F(ConfigFile, SecurityIsNeverIgnoredOrQuoted) {
+  for (const char* line :
+       {"requirepass hunter2", "RequirePass=hunter2", "requirepass\xC2\xA0hunter2",
+        "user default on >hunter2", "aclfile x", "rename-command FLUSHALL ''", "tls-port 6380"}) {
+    const std::string error = error_of(line);
+    EXPECT_TRUE(error.starts_with("f.conf:1: ")) << line;
+    EXPECT_EQ(error.find("hunter2"), std::string::npos) << error;
+  }
+}
+
+TEST_F(ConfigFile, Utf16IsNamed) {
+  for (const std::string& text : {std::string("\xFF\xFEp\0", 4), std::string("p\0o\0", 4)}) {
+    EXPECT_EQ(error_of(text), "f.conf: this is UTF-16 or binary; save it as UTF-8");
+  }
+}
+
+TEST_F(ConfigFile, IncludesAreFollowedButNotForEver) {
+  test::TempDir other;
+  load("include " + other.write("more.conf", "timeout 5"));
+  EXPECT_EQ(settings_.timeout_seconds, 5U);
+  const std::string loop = "include " + other.file("loop.conf");
+  other.write("loop.conf", loop);
+  EXPECT_TRUE(error_of(loop).ends_with("too many includes"));
+  EXPECT_TRUE(error_of("include " + other.file("none")).ends_with("there is no such file"));
+}
+
+}  // namespace
+}  // namespace fusee

@@ -1,0 +1,42 @@
+#include "tests/gateway/oracle.h"
+
+#include <cstdlib>
+#include <filesystem>
+#include <optional>
+#include <sstream>
+#include <stdexcept>
+
+#include "tests/support/ports.h"
+
+namespace fusee::test {
+namespace {
+
+std::optional<std::string> find_on_path(const std::string& name) {
+  const char* path = std::getenv("PATH");
+  std::istringstream folders(path != nullptr ? path : "/usr/bin");
+  for (std::string folder; std::getline(folders, folder, ':');) {
+    const auto candidate = std::filesystem::path(folder) / name;
+    if (std::error_code ignored; std::filesystem::exists(candidate, ignored)) return candidate;
+  }
+  return std::nullopt;
+}
+
+// Debian's redis-check-rdb is the server under another name, and comes with no system service.
+std::string server_program(const TempDir& dir) {
+  if (const auto server = find_on_path("redis-server")) return *server;
+  const auto checker = find_on_path("redis-check-rdb");
+  if (!checker) throw std::runtime_error("these tests need Redis 7.0: install redis-tools");
+  std::filesystem::create_symlink(*checker, dir.file("redis-server"));
+  return dir.file("redis-server");
+}
+
+}  // namespace
+
+Oracle::Oracle()
+    : port_(free_ports()),
+      server_({server_program(dir_), "--bind", "127.0.0.1", "--port", std::to_string(port_),
+               "--dir", dir_.path(), "--save", ""}) {
+  server_.wait_for_output("Ready to accept connections");
+}
+
+}  // namespace fusee::test

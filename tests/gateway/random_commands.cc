@@ -1,0 +1,152 @@
+#include "tests/gateway/random_commands.h"
+
+#include <array>
+#include <map>
+#include <random>
+
+#include "gateway/text/ascii.h"
+
+namespace fusee::test {
+namespace {
+
+// A new family adds its shapes here. <name> is drawn by Generator::draw, a|b is either, and a
+// word that ends in ? is there half of the time. A comma joins words that go together.
+constexpr auto kShapes = std::to_array<std::string_view>({
+    "SET <key> <value>",
+    "SET <key> <number>",
+    "SET <key> <value> NX|XX? GET? KEEPTTL|EX,<seconds>|PX,<ms>|EXAT,<at>|PXAT,<at-ms>|PXAT,1?",
+    "SETNX|GETSET|APPEND <key> <value>",
+    "APPEND <key> <value>",
+    "SETEX <key> <seconds> <value>",
+    "PSETEX <key> <ms> <value>",
+    "GET <key>",
+    "GET|STRLEN|GETDEL <key>",
+    "GETEX <key> PERSIST|EX,<seconds>|PX,<ms>|EXAT,<at>|PXAT,<at-ms>|EXAT,1?",
+    "MGET <key> <key>? <key>? <key>?",
+    "MSET|MSETNX <key> <value> <key>,<value>? <key>,<number>?",
+    "SETRANGE <key> <offset> <value>",
+    "GETRANGE|SUBSTR <key> <offset> <offset>",
+    "INCR|DECR <key>",
+    "INCRBY|DECRBY|INCRBYFLOAT <key> <number>",
+    "MSET left <letters> right <letters>",
+    "LCS left right LEN|IDX? MINMATCHLEN,2? WITHMATCHLEN?",
+
+    "DEL|UNLINK|EXISTS|TOUCH <key> <key>? <key>?",
+    "TYPE|PERSIST <key>",
+    "TTL|PTTL|EXPIRETIME|PEXPIRETIME <key>",
+    "RENAME|RENAMENX <key> <key>",
+    "COPY <key> <key> DB,<db>? REPLACE?",
+    "MOVE <key> <db>",
+    "EXPIRE <key> <seconds> NX|XX?",
+    "PEXPIRE <key> <ms> NX|XX?",
+    "EXPIREAT <key> <at> NX|XX|GT|LT? GT?",
+    "PEXPIREAT <key> <at-ms> NX|XX|GT|LT? XX?",
+    "KEYS <pattern>",
+    "SELECT <db>",
+});
+
+// Each of these pauses the cluster.
+constexpr auto kRareShapes = std::to_array<std::string_view>({"FLUSHDB", "SWAPDB <db> <db>"});
+
+std::vector<std::string_view> split(std::string_view text, char separator) {
+  std::vector<std::string_view> parts;
+  for (size_t start = 0; start <= text.size(); start += parts.back().size() + 1) {
+    parts.push_back(text.substr(start, text.find(separator, start) - start));
+  }
+  return parts;
+}
+
+// Keys above 4,096 bytes are stored apart; the long ones here differ only at their ends.
+const Args& keys() {
+  static const Args all{"a",
+                        "b",
+                        "ab",
+                        "c-",
+                        "",
+                        std::string("x\0\r\n", 4),
+                        std::string(4096, 'k'),
+                        std::string(4097, 'k'),
+                        std::string(4096, 'k') + "2"};
+  return all;
+}
+
+class Generator {
+ public:
+  explicit Generator(uint64_t seed) : random_(seed) {}
+
+  Args next() {
+    Args request;
+    for (std::string_view word : split(below(150) == 0 ? pick(kRareShapes) : pick(kShapes), ' ')) {
+      if (word.ends_with('?')) {
+        if (below(2) == 0) continue;
+        word.remove_suffix(1);
+      }
+      for (const auto part : split(pick(split(word, '|')), ',')) request.push_back(draw(part));
+    }
+    if (below(40) == 0) request.emplace_back("stray");
+    if (below(40) == 0 && request.size() > 1) request.pop_back();
+    return request;
+  }
+
+ private:
+  uint64_t below(uint64_t limit) { return random_() % limit; }
+
+  template <typename Choices>
+  typename Choices::value_type pick(const Choices& choices) {
+    return choices[below(choices.size())];
+  }
+
+  std::string letters(size_t size, std::string_view alphabet) {
+    std::string text(size, '\0');
+    for (char& letter : text) letter = pick(alphabet);
+    return text;
+  }
+
+  // Values above 12,000 bytes are stored in trees.
+  std::string value() {
+    const auto size = pick(std::array{below(3), below(20), below(20), below(300), below(7000),
+                                      11'998 + below(5), below(60'000)});
+    return letters(size, std::string_view("abcxyz\0\r\n\xff", 10));
+  }
+
+  std::string draw(std::string_view word) {
+    static const std::map<std::string_view, Args> listed{
+        {"<key>", keys()},
+        {"<db>", args_of("0 0 0 1 15 16")},
+        {"<number>", args_of("0 1 -1 7 1000 -35 0.25 -1e3 3.0e-5 007 '' 9223372036854775807 "
+                             "-9223372036854775808 9223372036854775808")},
+        {"<offset>", args_of("0 0 1 5 -1 -1 -7 100 4095 4096 11999 12000 12001 -12001 70000 x")},
+        {"<seconds>", args_of("1000 2000 900000 0 -1 x")},
+        {"<ms>", args_of("1000000 5000000 0 -1 9223372036854775807")},
+        {"<at>", args_of("4000000000 4000000001 4100000000 0 -5")},
+        {"<at-ms>", args_of("4000000000000 4000000000499 4000000000500 4000000001000 0")},
+    };
+    if (word == "<value>") return value();
+    if (word == "<letters>") return letters(below(30), "abc");
+    if (word == "<pattern>") return letters(below(6), "abc**?[]^-\\");
+    if (word.starts_with('<')) return pick(listed.at(word));
+    return below(2) == 0 ? std::string(word) : lower_case(word);
+  }
+
+  std::mt19937_64 random_;
+};
+
+}  // namespace
+
+std::vector<Args> random_commands(uint64_t seed, size_t count) {
+  Generator generator(seed);
+  std::vector<Args> requests(count);
+  for (Args& request : requests) request = generator.next();
+  for (const char* db : {"0", "1", "15"}) {
+    requests.push_back({"SELECT", db});
+    for (const std::string& key : keys()) {
+      requests.push_back({"GET", key});
+      requests.push_back({"PEXPIRETIME", key});
+    }
+    requests.push_back({"DBSIZE"});
+    requests.push_back({"SCAN", "0", "COUNT", "100000"});
+  }
+  return requests;
+}
+
+}  // namespace fusee::test
