@@ -6,12 +6,27 @@
 #include <set>
 
 #include "fuseecore/index/lookup.h"
+#include "fuseecore/tree/item_node.h"
 #include "fuseecore/tree/node_store.h"
 
 namespace fusee {
 namespace {
 
 constexpr size_t kMaxProblems = 20;
+
+bool describes(const TreeRef& ref, const ObjectHeader& node, std::span<const TreeRef> children) {
+  if (node.id() != ref.write_id || has_children(ref) == children.empty()) return false;
+  if (height_of(ref) == 0) {
+    const bool items = static_cast<NodeFormat>(node.value_type) == NodeFormat::items;
+    return ref.count > 0 && ref.count == (items ? ItemNode(node.value()).size() : node.value_bytes);
+  }
+  uint64_t count = 0;
+  for (const TreeRef& child : children) {
+    if (height_of(child) + 1 != height_of(ref)) return false;
+    count += child.count;
+  }
+  return count == ref.count;
+}
 
 class Auditor {
  public:
@@ -81,12 +96,9 @@ class Auditor {
       scratch_.reset();
       const ObjectHeader* object = reach(object_of(node));
       if (object == nullptr) continue;
-      uint64_t count = height_of(node) == 0 ? object->value_bytes : 0;
-      for (const TreeRef& child : count == 0 ? children_of(*object) : std::vector<TreeRef>{}) {
-        count += child.count;
-        pending.push_back(child);
-      }
-      if (object->id() != node.write_id || count != node.count) {
+      const std::vector<TreeRef> children = children_of(*object);
+      pending.insert(pending.end(), children.begin(), children.end());
+      if (!describes(node, *object, children)) {
         complain("is not the tree node that its parent describes", object_of(node).address);
       }
     }
@@ -131,9 +143,11 @@ class Auditor {
       complain("holds a key that no lookup would find there", slot);
     }
     if (!names_.emplace(key.space, key.name).second) complain("holds a key's second copy", slot);
-    for (const TreeRef& root : {name_tree_of(*object), value_tree_of(*object)}) {
-      if (root) check_tree(root);
-    }
+    // Checking a tree reuses the memory that the object lies in.
+    std::vector<TreeRef> roots;
+    if (const TreeRef name = name_tree_of(*object)) roots.push_back(name);
+    for_each_value_tree(*object, [&](const TreeRef& root) { roots.push_back(root); });
+    for (const TreeRef& root : roots) check_tree(root);
   }
 
   void check_blocks(uint64_t region) {

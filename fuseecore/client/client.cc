@@ -17,10 +17,12 @@ uint32_t checked(uint32_t db) {
 
 const Tuning& checked(const Tuning& tuning, const Geometry& geometry) {
   constexpr size_t kOverhead = sizeof(ObjectHeader) + sizeof(int64_t) + kMaxPackedKeyBytes;
+  constexpr size_t kMinItemNodeBytes = 224;
   const size_t largest = std::min<size_t>(kMaxObjectBytes, geometry.block_bytes);
   if (tuning.packed_value_bytes > kMaxObjectBytes - kOverhead ||
       tuning.tree_node_bytes < sizeof(ObjectHeader) + 2 * sizeof(TreeRef) ||
-      tuning.tree_node_bytes > largest || tuning.max_slot_version == 0) {
+      tuning.tree_node_bytes > largest || tuning.item_node_bytes < kMinItemNodeBytes ||
+      tuning.item_node_bytes > largest || tuning.max_slot_version == 0) {
     throw std::invalid_argument("the tuning does not fit the pool's formats");
   }
   return tuning;

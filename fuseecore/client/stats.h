@@ -26,6 +26,7 @@ struct ClientStats {
   uint64_t cache_invalid = 0;
   uint64_t cache_bypasses = 0;
 
+  uint64_t tree_nodes_written = 0;
   uint64_t blocks_allocated = 0;
   uint64_t blocks_returned = 0;
   uint64_t blocks_adopted = 0;

@@ -21,6 +21,13 @@ struct Tuning {
   // Longer values go into trees.
   uint32_t packed_value_bytes = 12'000;
   uint32_t tree_node_bytes = 4096;
+  // Collections' nodes are smaller, because every edit copies a path of them. All clients
+  // of a pool must agree on this size.
+  uint32_t item_node_bytes = 1024;
+  // An attempt writes its edited nodes out early when they take more than this.
+  uint32_t tree_draft_bytes = 64U << 20;
+  // Mapped fabrics read nodes in place instead.
+  uint32_t cached_tree_nodes = 1U << 14;
 
   Micros busy_tick = std::chrono::milliseconds(2);
   Micros idle_tick = std::chrono::milliseconds(50);

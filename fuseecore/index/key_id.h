@@ -78,12 +78,37 @@ struct KeyId {
   }
 };
 
+// The value field of a collection:  u8 number of trees | their roots | packed bytes
+struct CollectionField {
+  std::string_view bytes;
+
+  static constexpr size_t bytes_for(size_t trees, size_t packed_bytes) {
+    return 1 + trees * sizeof(TreeRef) + packed_bytes;
+  }
+  [[nodiscard]] size_t trees() const { return static_cast<uint8_t>(bytes.front()); }
+  [[nodiscard]] TreeRef root(size_t index) const {
+    return load_unaligned<TreeRef>(&bytes[bytes_for(index, 0)]);
+  }
+  [[nodiscard]] std::string_view packed() const { return bytes.substr(bytes_for(trees(), 0)); }
+};
+
 // The trees that a key's object points to; null where it has none.
 inline TreeRef name_tree_of(const ObjectHeader& object) {
   return object.has(kLongKey) ? object.load<LongKey>(object.key_offset()).name : TreeRef{};
 }
-inline TreeRef value_tree_of(const ObjectHeader& object) {
+inline TreeRef string_tree_of(const ObjectHeader& object) {
   return object.has(kTreeValue) ? object.load<TreeRef>(object.value_offset()) : TreeRef{};
+}
+
+// Calls visit(root) for each tree of the object's value, whatever its type.
+template <typename Visitor>
+void for_each_value_tree(const ObjectHeader& object, Visitor visit) {
+  if (const TreeRef root = string_tree_of(object)) visit(root);
+  if (!object.has(kCollection)) return;
+  const CollectionField field{object.value()};
+  for (size_t i = 0; i < field.trees(); ++i) {
+    if (const TreeRef root = field.root(i)) visit(root);
+  }
 }
 
 }  // namespace fusee

@@ -33,10 +33,11 @@ enum class ObjectKind : uint8_t {
 
 enum ObjectFlag : uint8_t {
   kHasDeadline = 1,
-  kLongKey = 2,     // the key field is a LongKey
-  kTreeValue = 4,   // the value field is a TreeRef
-  kOwnRound = 8,    // decided by its own SNAPSHOT round rather than by a commit record
-  kRefreshed = 16,  // a copy of the object it replaces, made only to get a new address
+  kLongKey = 2,       // the key field is a LongKey
+  kTreeValue = 4,     // the value field is a TreeRef
+  kOwnRound = 8,      // decided by its own SNAPSHOT round rather than by a commit record
+  kRefreshed = 16,    // a copy of the object it replaces, made only to get a new address
+  kCollection = 128,  // the value field is a CollectionField
 };
 
 // Starts every object and is its log entry. A deadline (if flagged), the key and the value follow.

@@ -1,1 +1,1 @@
-target_sources(fuseecore PRIVATE byte_tree.cc node_store.cc)
+target_sources(fuseecore PRIVATE byte_tree.cc forest.cc item_node.cc node_store.cc path.cc tree.cc)

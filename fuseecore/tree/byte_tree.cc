@@ -64,7 +64,6 @@ class Edit {
       write_inner_nodes(level, parents);
       level = std::move(parents);
     }
-    store_.flush();
     return level.front();
   }
 
@@ -130,19 +129,13 @@ void read(Batch& batch, const TreeRef& root, uint64_t offset, std::span<char> in
 }
 
 TreeRef write(NodeStore& store, const TreeRef& root, uint64_t offset, std::string_view bytes) {
-  return Edit(store, {offset, bytes}).apply(root);
+  const TreeRef edited = Edit(store, {offset, bytes}).apply(root);
+  store.flush();
+  return edited;
 }
 
-TreeRef clone(NodeStore& store, const TreeRef& root) {
-  const uint64_t chunk_bytes = 1024 * store.payload_bytes();
-  std::string chunk;
-  TreeRef copy;
-  while (copy.count < root.count) {
-    chunk.resize(std::min(chunk_bytes, root.count - copy.count));
-    read(store.batch(), root, copy.count, chunk);
-    copy = write(store, copy, copy.count, chunk);
-  }
-  return copy;
+TreeRef start_writing(NodeStore& store, std::string_view bytes) {
+  return Edit(store, {0, bytes}).apply({});
 }
 
 }  // namespace fusee::byte_tree

@@ -20,7 +20,7 @@ void read(Batch& batch, const TreeRef& root, uint64_t offset, std::span<char> in
 [[nodiscard]] TreeRef write(NodeStore& store, const TreeRef& root, uint64_t offset,
                             std::string_view bytes);
 
-// A tree with the same bytes and none of the same nodes.
-[[nodiscard]] TreeRef clone(NodeStore& store, const TreeRef& root);
+// A new tree, which can be read once the store is flushed.
+[[nodiscard]] TreeRef start_writing(NodeStore& store, std::string_view bytes);
 
 }  // namespace fusee::byte_tree

@@ -1,10 +1,31 @@
 #include "fuseecore/tree/node_store.h"
 
+#include "fuseecore/tree/item_node.h"
+
 namespace fusee {
 namespace {
 
 constexpr size_t kBytesInFlight = size_t{1} << 20;
 constexpr size_t kNodesReadAtOnce = 256;
+constexpr size_t kPrefetchedBytes = 1024;
+
+void require_named(const ObjectHeader& object, const TreeRef& node, bool copied) {
+  const size_t available = bytes_of(object_of(node).size_class);
+  if (object.id() != node.write_id || object.total_bytes() > available ||
+      (copied && !object.intact(available))) {
+    throw Corruption("a tree node is not the one that its parent names");
+  }
+}
+
+// Calls visit(where a TreeRef is stored).
+template <typename Visitor>
+void for_each_link(const ObjectHeader& node, Visitor visit) {
+  const std::string_view payload = node.value();
+  const auto format = static_cast<NodeFormat>(node.value_type);
+  if (format == NodeFormat::items) return ItemNode(payload).for_each_link(visit);
+  if (format != NodeFormat::links) return;
+  for (size_t at = 0; at < payload.size(); at += sizeof(TreeRef)) visit(&payload[at]);
+}
 
 }  // namespace
 
@@ -18,21 +39,28 @@ std::vector<const ObjectHeader*> load_nodes(Batch& batch, Scratch& scratch,
   }
   batch.run();
   for (size_t i = 0; i < nodes.size(); ++i) {
-    const size_t available = bytes_of(object_of(nodes[i]).size_class);
-    const ObjectHeader& object = *objects[i];
-    if (object.id() != nodes[i].write_id || object.total_bytes() > available ||
-        (!batch.pool().mapped() && !object.intact(available))) {
-      throw Corruption("a tree node is not the one that its parent names");
-    }
+    require_named(*objects[i], nodes[i], !batch.pool().mapped());
   }
   return objects;
 }
 
-std::vector<TreeRef> children_of(const ObjectHeader& node) {
-  std::vector<TreeRef> children(node.value_bytes / sizeof(TreeRef));
-  for (size_t i = 0; i < children.size(); ++i) {
-    children[i] = node.load<TreeRef>(node.value_offset() + i * sizeof(TreeRef));
+const ObjectHeader& node_in_place(Pool& pool, const TreeRef& node) {
+  const ObjectRef place = object_of(node);
+  const size_t bytes = bytes_of(place.size_class);
+  const std::byte* start = pool.places(place.address, bytes)[kPrimary].mapped +
+                           pool.layout().offset_in_region(place.address);
+  // A search would otherwise miss the cache line by line.
+  for (size_t line = 64; line < std::min(bytes, kPrefetchedBytes); line += 64) {
+    __builtin_prefetch(start + line);
   }
+  const auto& object = *reinterpret_cast<const ObjectHeader*>(start);
+  require_named(object, node, false);
+  return object;
+}
+
+std::vector<TreeRef> children_of(const ObjectHeader& node) {
+  std::vector<TreeRef> children;
+  for_each_link(node, [&](const char* link) { children.push_back(load_unaligned<TreeRef>(link)); });
   return children;
 }
 
@@ -40,7 +68,7 @@ void retire_drops(Batch& batch, Reclaimer& reclaimer, std::span<const Drop> drop
   std::vector<TreeRef> inner;
   const auto retire = [&](const TreeRef& node, bool whole_subtree) {
     reclaimer.retire(object_of(node).address);
-    if (whole_subtree && height_of(node) > 0) inner.push_back(node);
+    if (whole_subtree && has_children(node)) inner.push_back(node);
   };
   for (const Drop& drop : drops) retire(drop.node(), drop.whole_subtree());
   if (inner.empty()) return;
@@ -72,11 +100,53 @@ ObjectHeader& NodeStore::draft(size_t payload_bytes) {
   return draft_object(drafts_, ObjectKind::tree_node, 0, 0, payload_bytes);
 }
 
-TreeRef NodeStore::put(ObjectHeader& node, uint32_t height, uint64_t count) {
+TreeRef NodeStore::append(ObjectHeader& node, SizeClass size_class, Shape shape) {
   node.attempt_id = attempt_id_;
-  const ObjectRef place = writer_.append(node, arena_);
+  const ObjectRef place = writer_.append(node, arena_, size_class);
   added_.push_back(place.address);
-  return {tree_place(place, height), node.write_id, count};
+  ++batch().pool().stats().tree_nodes_written;
+  const uint64_t links = shape.height == 0 && shape.has_links ? kLeafWithLinks : 0;
+  return {tree_place(place, shape.height) | links, node.write_id, shape.count};
+}
+
+TreeRef NodeStore::put(ObjectHeader& node, uint32_t height, uint64_t count) {
+  node.value_type = static_cast<uint8_t>(height == 0 ? NodeFormat::bytes : NodeFormat::links);
+  return append(node, class_for(node.total_bytes()), {height, count});
+}
+
+TreeRef NodeStore::put_items(std::string_view payload, size_t room, Shape shape) {
+  ObjectHeader& node = draft(payload.size());
+  node.value_type = static_cast<uint8_t>(NodeFormat::items);
+  payload.copy(node.at(node.value_offset()), payload.size());
+  return append(node, class_for(sizeof node + room), shape);
+}
+
+TreeRef NodeStore::clone(const TreeRef& root) {
+  Batch reads(batch().pool());
+  Scratch scratch;
+  const TreeRef copy = clone_node(reads, root, *load_nodes(reads, scratch, {&root, 1}).front());
+  flush();
+  return copy;
+}
+
+TreeRef NodeStore::clone_node(Batch& reads, const TreeRef& ref, const ObjectHeader& node) {
+  std::vector<TreeRef> children = children_of(node);
+  if (!children.empty()) {
+    Scratch scratch;
+    const auto loaded = load_nodes(reads, scratch, children);
+    for (size_t i = 0; i < children.size(); ++i) {
+      children[i] = clone_node(reads, children[i], *loaded[i]);
+    }
+  }
+  ObjectHeader& copy = draft(node.value_bytes);
+  copy.value_type = node.value_type;
+  char* payload = copy.at(copy.value_offset());
+  node.value().copy(payload, node.value_bytes);
+  const TreeRef* child = children.data();
+  for_each_link(node, [&](const char* link) {
+    std::memcpy(payload + (link - node.value().data()), child++, sizeof(TreeRef));
+  });
+  return append(copy, object_of(ref).size_class, {height_of(ref), ref.count, !children.empty()});
 }
 
 void NodeStore::flush() {

@@ -10,7 +10,14 @@
 
 namespace fusee {
 
-// A leaf has height zero; an inner node's payload is its children's TreeRefs.
+// A node's payload, as named by its header's `value_type`.
+enum class NodeFormat : uint8_t {
+  bytes,  // a byte tree's leaf
+  links,  // a byte tree's inner node: its children's TreeRefs
+  items,  // see item_node.h
+};
+
+// A leaf has height zero.
 constexpr uint64_t tree_place(ObjectRef object, uint32_t height) {
   return uint64_t{height} << 42 | static_cast<uint64_t>(object.size_class) << Address::kUnitBits |
          object.address.units();
@@ -21,6 +28,12 @@ constexpr ObjectRef object_of(const TreeRef& node) {
 }
 constexpr uint32_t height_of(const TreeRef& node) {
   return static_cast<uint32_t>(node.place >> 42) & 31;
+}
+
+// In the place of a leaf that links to spilled keys or values. Other leaves are freed unread.
+inline constexpr uint64_t kLeafWithLinks = uint64_t{1} << 47;
+constexpr bool has_children(const TreeRef& node) {
+  return height_of(node) > 0 || (node.place & kLeafWithLinks) != 0;
 }
 
 // One item of a drop list: a node alone, or with everything below it.
@@ -37,26 +50,39 @@ struct Drop {
 // Reads nodes in one round trip. Throws Corruption unless each is the node that its pointer names.
 std::vector<const ObjectHeader*> load_nodes(Batch& batch, Scratch& scratch,
                                             std::span<const TreeRef> nodes);
+// The same for one node of a mapped pool.
+const ObjectHeader& node_in_place(Pool& pool, const TreeRef& node);
+// Every node that this one links to, whatever its format.
 std::vector<TreeRef> children_of(const ObjectHeader& node);
 
-// Retires what the drops name. Only inner nodes are read.
+// Retires what the drops name. Only nodes with children are read.
 void retire_drops(Batch& batch, Reclaimer& reclaimer, std::span<const Drop> drops);
 
 // One attempt's changes to trees. Nodes never change: an edit writes new ones, which are garbage
 // if the attempt aborts, and drops old ones, which are garbage if it commits.
 class NodeStore {
  public:
+  struct Shape {
+    uint32_t height = 0;
+    uint64_t count = 0;
+    bool has_links = false;
+  };
+
   explicit NodeStore(LogWriter& writer) : writer_(writer) {}
 
   [[nodiscard]] Batch& batch() { return writer_.batch(); }
-  // The most payload that a node takes.
+  // The most payload that a byte tree's node takes.
   [[nodiscard]] size_t payload_bytes() const;
 
   // Nodes are logged under the attempt's id, and allocated in `arena`.
   void begin_edit(uint64_t attempt_id, Arena arena);
-  // A node whose payload the caller fills before put().
+  // A byte tree's node, whose payload the caller fills before put().
   ObjectHeader& draft(size_t payload_bytes);
   TreeRef put(ObjectHeader& node, uint32_t height, uint64_t count);
+  // An item tree's node, in an object with `room` for payload.
+  TreeRef put_items(std::string_view payload, size_t room, Shape shape);
+  // A tree of any format with the same contents and none of the same nodes. Ends the edit.
+  [[nodiscard]] TreeRef clone(const TreeRef& root);
   // Ends an edit: its nodes can now be read.
   void flush();
 
@@ -73,6 +99,9 @@ class NodeStore {
   }
 
  private:
+  TreeRef append(ObjectHeader& node, SizeClass size_class, Shape shape);
+  TreeRef clone_node(Batch& reads, const TreeRef& ref, const ObjectHeader& node);
+
   LogWriter& writer_;
   Scratch drafts_;
   size_t drafted_bytes_ = 0;

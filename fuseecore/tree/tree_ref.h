@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <cstring>
 
 namespace fusee {
 
@@ -13,5 +14,12 @@ struct TreeRef {
   explicit operator bool() const { return place != 0; }
 };
 static_assert(sizeof(TreeRef) == 24);
+
+template <typename T>
+T load_unaligned(const char* from) {
+  T result;
+  std::memcpy(static_cast<void*>(&result), from, sizeof result);
+  return result;
+}
 
 }  // namespace fusee

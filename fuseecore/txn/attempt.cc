@@ -8,11 +8,13 @@
 namespace fusee {
 namespace {
 
+constexpr size_t kCollectionsKeptForReuse = 16;
+
 Value value_in(const ObjectHeader& object) {
   Value value{.type = static_cast<ValueType>(object.value_type),
               .deadline_ms = object.deadline_ms(),
               .write_id = object.id(),
-              .tree = value_tree_of(object)};
+              .tree = string_tree_of(object)};
   if (!value.tree) value.packed = object.value();
   value.size = value.tree ? value.tree.count : value.packed.size();
   return value;
@@ -79,22 +81,39 @@ void Attempt::observe(Entry& entry) {
 }
 
 std::optional<Value> Attempt::current(Entry& entry) {
-  if (entry.change == Entry::Change::erase) return std::nullopt;
-  if (entry.change == Entry::Change::none) {
-    observe(entry);
-    if (!entry.found()) return std::nullopt;
-  }
-  const ObjectHeader& object =
-      entry.change == Entry::Change::put ? *entry.draft : *entry.lookup.object;
-  if (!object.has(kHasDeadline) || now_ms() <= object.deadline_ms()) return value_in(object);
+  const std::optional<Value> value = latest(entry);
+  if (!value || value->deadline_ms == kNoDeadline || now_ms() <= value->deadline_ms) return value;
   // Committing the deletion keeps a client with a slower clock from seeing the key again.
   discard(entry);
   ++expired_;
   return std::nullopt;
 }
 
+std::optional<Value> Attempt::latest(Entry& entry) {
+  if (entry.collection == nullptr) {
+    if (entry.change == Entry::Change::erase) return std::nullopt;
+    if (entry.change == Entry::Change::put) return value_in(*entry.draft);
+    observe(entry);
+    if (!entry.found()) return std::nullopt;
+    const ObjectHeader& object = *entry.lookup.object;
+    if (!object.has(kCollection)) return value_in(object);
+    entry.collection = &open_collection(static_cast<ValueType>(object.value_type), object.value());
+    entry.collection->deadline_ms_ = object.deadline_ms();
+  }
+  Collection& collection = *entry.collection;
+  return Value{.type = collection.type(),
+               .deadline_ms = collection.deadline_ms_,
+               .write_id = collection.changed() ? 0 : entry.lookup.object->id(),
+               .collection = &collection};
+}
+
 void Attempt::discard(Entry& entry) {
-  if (entry.change == Entry::Change::put) work_.nodes.drop_tree(value_tree_of(*entry.draft));
+  if (Collection* collection = std::exchange(entry.collection, nullptr)) {
+    collection->has_key_ = false;
+    collection->clear();
+    return take(entry);
+  }
+  if (entry.change == Entry::Change::put) work_.nodes.drop_tree(string_tree_of(*entry.draft));
   entry.change = Entry::Change::erase;
 }
 
@@ -105,9 +124,9 @@ void Attempt::take(Entry& entry) {
 
 char* Attempt::draft(Entry& entry, const Value& value, Arena arena) {
   const KeyId& key = entry.lookup.key;
-  const auto flags =
-      static_cast<uint8_t>((value.deadline_ms != kNoDeadline ? kHasDeadline : 0) |
-                           (key.is_long ? kLongKey : 0) | (value.tree ? kTreeValue : 0));
+  const auto flags = static_cast<uint8_t>(
+      (value.deadline_ms != kNoDeadline ? kHasDeadline : 0) | (key.is_long ? kLongKey : 0) |
+      (value.tree ? kTreeValue : 0) | (value.collection != nullptr ? kCollection : 0));
   ObjectHeader& object = draft_object(work_.scratch, ObjectKind::value, flags, key.field_bytes(),
                                       value.tree ? sizeof(TreeRef) : value.size);
   object.value_type = static_cast<uint8_t>(value.type);
@@ -129,6 +148,57 @@ TreeRef Attempt::write_tree(const TreeRef& root, uint64_t offset, std::string_vi
   if (bytes.empty()) return root;
   work_.nodes.begin_edit(work_.id(), Arena::data);
   return byte_tree::write(work_.nodes, root, offset, bytes);
+}
+
+Collection& Attempt::open_collection(ValueType type, std::string_view field) {
+  if (open_collections_ == collections_.size()) {
+    collections_.push_back(std::make_unique<Collection>());
+  }
+  Collection& collection = *collections_[open_collections_++];
+  collection.open(forest_, type, field);
+  return collection;
+}
+
+void Attempt::draft_collections() {
+  for (const auto& collection : std::span(collections_).first(open_collections_)) {
+    if (!collection->has_key_) collection->clear();
+  }
+  for (Entry* entry : work_.entries.all()) {
+    Collection* collection = std::exchange(entry->collection, nullptr);
+    if (collection == nullptr || !collection->changed()) continue;
+    for (Tree& tree : collection->trees_) forest_.write_out(tree);
+    const Value value{.type = collection->type(),
+                      .deadline_ms = collection->deadline_ms_,
+                      .size = collection->field_bytes(),
+                      .collection = collection};
+    take(*entry);
+    collection->store_field(draft(*entry, value, collection->grew() ? Arena::data : Arena::spare));
+  }
+  if (work_.id_if_drawn() != 0) forest_.flush();
+  close_collections();
+}
+
+void Attempt::close_collections() {
+  forest_.reset();
+  if (collections_.size() > kCollectionsKeptForReuse) collections_.resize(kCollectionsKeptForReuse);
+  for (size_t i = 0; i < std::min(open_collections_, collections_.size()); ++i) {
+    collections_[i]->release_memory();
+  }
+  open_collections_ = 0;
+}
+
+Collection& Attempt::create(ValueType type) {
+  return open_collection(type, {});
+}
+
+void Attempt::put(Key key, Collection& collection, int64_t deadline_ms) {
+  if (collection.has_key_) throw std::logic_error("a collection can have only one key");
+  Entry& entry = entry_for(key);
+  discard(entry);
+  entry.collection = &collection;
+  collection.has_key_ = true;
+  collection.deadline_ms_ = deadline_ms;
+  collection.touch();
 }
 
 int64_t Attempt::now_ms() {
@@ -173,6 +243,7 @@ void Attempt::write_at(Key key, uint64_t offset, std::string_view bytes) {
   Entry& entry = entry_for(key);
   const std::optional<Value> found = current(entry);
   const Value old = found.value_or(Value{});
+  if (old.collection != nullptr) throw std::logic_error("a collection has no bytes to write");
   if (found) take(entry);
   Value value = old;
   if (!bytes.empty()) value.size = std::max(old.size, offset + bytes.size());
@@ -201,6 +272,11 @@ bool Attempt::set_deadline(Key key, int64_t deadline_ms) {
   std::optional<Value> value = current(entry);
   if (!value) return false;
   if (value->deadline_ms == deadline_ms) return true;
+  if (value->collection != nullptr) {
+    value->collection->deadline_ms_ = deadline_ms;
+    value->collection->touch();
+    return true;
+  }
   value->deadline_ms = deadline_ms;
   const Arena arena = arena_for_moving(entry);
   take(entry);
@@ -215,6 +291,11 @@ bool Attempt::rename(Key from, Key to) {
   Entry& target = entry_for(to);
   const Arena arena = arena_for_moving(source);
   take(source);
+  if (Collection* collection = std::exchange(source.collection, nullptr)) {
+    collection->has_key_ = false;
+    put(to, *collection, value->deadline_ms);
+    return true;
+  }
   discard(target);
   assign(target, *value, arena);
   return true;
@@ -223,10 +304,16 @@ bool Attempt::rename(Key from, Key to) {
 bool Attempt::copy(Key from, Key to) {
   std::optional<Value> value = find(from);
   if (!value || from == to) return value.has_value();
+  if (value->collection != nullptr) {
+    Collection& twin = create(value->type);
+    twin.copy_from(*value->collection);
+    put(to, twin, value->deadline_ms);
+    return true;
+  }
   Entry& target = entry_for(to);
   if (value->tree) {
     work_.nodes.begin_edit(work_.id(), Arena::data);
-    value->tree = byte_tree::clone(work_.nodes, value->tree);
+    value->tree = work_.nodes.clone(value->tree);
   }
   discard(target);
   assign(target, *value, Arena::data);

@@ -46,7 +46,9 @@ void choose_slots(Workspace& work) {
 // A long name's tree stays with the key for as long as it exists.
 void settle_trees(Workspace& work, const Entry& entry) {
   const ObjectHeader* stored = entry.found() ? entry.lookup.object : nullptr;
-  if (stored != nullptr && !entry.tree_passed_on) work.nodes.drop_tree(value_tree_of(*stored));
+  if (stored != nullptr && !entry.tree_passed_on) {
+    for_each_value_tree(*stored, [&](const TreeRef& root) { work.nodes.drop_tree(root); });
+  }
   if (!entry.lookup.key.is_long) return;
   TreeRef name = stored != nullptr ? name_tree_of(*stored) : TreeRef{};
   if (entry.change == Entry::Change::erase) return work.nodes.drop_tree(name);

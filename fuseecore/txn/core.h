@@ -8,6 +8,7 @@
 #include "fuseecore/pool/epochs.h"
 #include "fuseecore/pool/operation_log.h"
 #include "fuseecore/pool/reclaimer.h"
+#include "fuseecore/tree/node_cache.h"
 #include "fuseecore/tree/node_store.h"
 #include "fuseecore/txn/catalog.h"
 #include "fuseecore/txn/key_counter.h"
@@ -27,6 +28,7 @@ struct Core {
   Gate gate{pool};
   Directory directory{pool.layout().root_subtable()};
   IndexCache cache{pool};
+  NodeCache node_cache{pool.mapped() ? 0 : pool.tuning().cached_tree_nodes};
   Catalog catalog;
   KeyCounter counter{catalog};
   // Trees and nodes that commits have unlinked, to be retired in the background.

@@ -24,6 +24,7 @@ Entry& Entries::add(const KeyId& key) {
   entry.full_name = key.name;
   entry.observed = entry.tree_passed_on = false;
   entry.change = Entry::Change::none;
+  entry.collection = nullptr;
   entry.intent = {};
   used_.push_back(&entry);
 

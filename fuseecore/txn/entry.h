@@ -12,6 +12,8 @@
 
 namespace fusee {
 
+class Collection;
+
 // What an attempt knows of one key, and what it means to do with it.
 struct Entry {
   enum class Change : uint8_t { none, put, erase };
@@ -24,6 +26,8 @@ struct Entry {
   ObjectHeader* draft = nullptr;  // for a put
   Arena arena = Arena::data;
   bool tree_passed_on = false;  // the stored value's tree lives on in some draft
+  // What the key holds, if set. It becomes a change when the body has returned.
+  Collection* collection = nullptr;
 
   Word intent;   // this attempt's word in the key's slot; empty if it has none there
   Word outcome;  // what the slot is to hold once the attempt has committed

@@ -15,6 +15,7 @@ constexpr uint32_t kRunsBetweenYields = 1024;
 void run_body(Attempt& attempt, Runner::Body body) {
   try {
     body(attempt);
+    attempt.finish();
   } catch (const Unavailable&) {
     throw;
   } catch (const Corruption&) {

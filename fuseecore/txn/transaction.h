@@ -21,7 +21,9 @@ struct Key {
 };
 
 // A tag that fuseecore stores with a value and does not interpret.
-enum class ValueType : uint8_t { string };
+enum class ValueType : uint8_t { string, list, set, zset, hash, stream };
+
+class Collection;
 
 // What a key holds. Valid until the body returns, even if the key is written meanwhile.
 struct Value {
@@ -31,6 +33,8 @@ struct Value {
   uint64_t write_id = 0;    // never repeats; zero for a write that has not committed
   std::string_view packed;  // all the bytes, unless they are in `tree`
   TreeRef tree;
+  // Set instead of the bytes if the key holds a collection, which does show later writes.
+  Collection* collection = nullptr;
 };
 
 // One attempt at a transaction. Reads are remembered and writes are buffered; the body sees its
@@ -59,8 +63,13 @@ class Transaction {
     put(key, bytes, deadline_ms, ValueType::string);
   }
   // Overwrites from `offset` on, padding with zeros and creating the key as needed. Keeps the
-  // deadline. Costs O(bytes written + log size).
+  // deadline. Costs O(bytes written + log size). The key may not hold a collection.
   virtual void write_at(Key key, uint64_t offset, std::string_view bytes) = 0;
+
+  // An empty collection that no key holds yet. Unless it is put(), it vanishes with the attempt.
+  [[nodiscard]] virtual Collection& create(ValueType type) = 0;
+  // Replaces whatever the key holds with a collection from create(), which can still be edited.
+  virtual void put(Key key, Collection& collection, int64_t deadline_ms) = 0;
 
   // These four return false, and change nothing, if the (source) key is absent. The first three
   // work on a full pool.

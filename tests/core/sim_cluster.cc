@@ -28,6 +28,9 @@ SimOptions SimOptions::hostile(uint64_t seed, uint32_t replicas) {
                     .max_slot_version = 1 + static_cast<uint32_t>(dice.below(3)),
                     .packed_value_bytes = 40,
                     .tree_node_bytes = 128,
+                    .item_node_bytes = 224,
+                    .tree_draft_bytes = seed % 2 == 0 ? 1000U : 1U << 20,
+                    .cached_tree_nodes = seed % 3 == 0 ? 0U : 64U,
                     .busy_tick = Micros(5 + dice.below(100)),
                     .idle_tick = Micros(200),
                     .sweep_interval = milliseconds(1)};

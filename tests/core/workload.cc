@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "fuseecore/txn/collection.h"
+
 namespace fusee::test {
 namespace {
 
@@ -17,10 +19,37 @@ std::string text_of(uint64_t value) {
   return text;
 }
 
+// One value in three is a collection, whose tree spells it. It is edited from the one before.
+void write_value(Transaction& txn, Key key, uint64_t number, bool blind) {
+  if (number % 3 != 0) return txn.put(key, text_of(number));
+  Collection* collection = blind ? nullptr : txn.find(key).value_or(Value{}).collection;
+  if (collection == nullptr) {
+    collection = &txn.create(ValueType::list);
+    txn.put(key, *collection, kNoDeadline);
+  }
+  Tree& tree = collection->tree();
+  if (tree.size() > 20) tree.erase(number % 5, 15);
+  for (uint64_t added = 0; added <= number % 12; ++added) tree.insert(0, std::to_string(number));
+  tree.insert(tree.size(), text_of(number));
+  collection->edit_packed() = std::to_string(tree.size());
+}
+
+std::string last_item(Collection& collection) {
+  Tree& tree = collection.tree();
+  if (collection.packed() != std::to_string(tree.size())) throw Corruption("a tree lost items");
+  std::string text;
+  tree.visit(0, tree.size(), Direction::forward, [&](Item& item) {
+    text = item.value();
+    return true;
+  });
+  return text;
+}
+
 uint64_t read_value(Transaction& txn, Key key) {
   const auto value = txn.find(key);
   if (!value) return 0;
-  const std::string text(txn.bytes(*value));
+  const std::string text =
+      value->collection != nullptr ? last_item(*value->collection) : std::string(txn.bytes(*value));
   const uint64_t number = std::stoull(text);
   if (text != text_of(number)) throw Corruption("a value was read damaged: " + text);
   return number;
@@ -59,7 +88,7 @@ void Workload::perform(Transaction& txn, const Planned& planned, std::vector<Ste
     steps.push_back({Step::Kind::write, planned.other_key, seen});
   } else if (planned.action == Action::set || planned.action == Action::replace ||
              (planned.action == Action::set_if_absent && seen == 0)) {
-    txn.put(target, text_of(planned.value));
+    write_value(txn, target, planned.value, planned.action == Action::set);
     steps.push_back({Step::Kind::write, planned.key, planned.value});
   }
 }
