@@ -150,12 +150,12 @@ TEST(LongestString, IsStoredAndReadBack) {
   EXPECT_EQ(client.call("APPEND k x"),
             "-ERR string exceeds maximum allowed size (proto-max-bulk-len)\r\n");
 
-  const std::string reply = client.call("GET k");
-  const size_t start = reply.find('\n') + 1;
-  ASSERT_EQ(reply.size(), start + kBytes + 2);
+  client.send("GET k\r\n");
+  ASSERT_EQ(client.receive_bytes(12), "$536870912\r\n");
   for (size_t offset = 0; offset < kBytes; offset += kMegabyte) {
-    ASSERT_EQ(reply.compare(start + offset, kMegabyte, piece(offset)), 0) << offset;
+    ASSERT_TRUE(client.receive_bytes(kMegabyte) == piece(offset)) << offset;
   }
+  ASSERT_EQ(client.receive_bytes(2), "\r\n");
   const std::string description = client.call("CLIENT INFO");
   EXPECT_LT(std::stoull(description.substr(description.find("tot-mem=") + 8)), kMegabyte);
 }

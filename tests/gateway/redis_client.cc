@@ -152,6 +152,12 @@ std::string RedisClient::receive() {
   }
 }
 
+std::string RedisClient::receive_bytes(size_t count) {
+  while (input_.size() - taken_ < count) require(read_more(), "the server closed the connection");
+  taken_ += count;
+  return input_.substr(taken_ - count, count);
+}
+
 std::string RedisClient::receive_until_closed() {
   while (read_more()) {
   }

@@ -41,6 +41,7 @@ class RedisClient {
   void end_sending();
   // Throws if the connection ends first, or if a minute passes.
   std::string receive();
+  std::string receive_bytes(size_t count);
   std::string receive_until_closed();
 
  private:
