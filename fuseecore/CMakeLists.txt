@@ -8,6 +8,6 @@ target_link_libraries(
   PRIVATE Boost::context nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::xxhash
           spdlog::spdlog Threads::Threads)
 
-foreach(part runtime fabric cluster pool index tree txn client)
+foreach(part runtime fabric cluster pool index tree txn recovery client)
   add_subdirectory(${part})
 endforeach()

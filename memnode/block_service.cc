@@ -17,21 +17,48 @@ void store_word(std::byte* place, uint64_t word) {
 
 BlockService::BlockService(NodeId self, const PoolMap& map, Mapping memory, Wipe wipe)
     : self_(self), map_(map), layout_(map.geometry), memory_(memory), wipe_(std::move(wipe)) {
-  const uint64_t region_bytes = map.geometry.region_bytes;
-  for (uint64_t region = map.regions.size(); region-- > 0;) {
-    for (const RegionReplica& replica : map.regions[region]) {
-      if (replica.node == self &&
-          !memory_ops::in_bounds(memory, replica.frame * region_bytes, region_bytes)) {
-        throw std::invalid_argument("the pool map needs more memory than this node has");
-      }
+  follow(map, {});
+}
+
+void BlockService::follow(const PoolMap& map, std::span<const RegionCopy> copies) {
+  const uint64_t region_bytes = map_.geometry.region_bytes;
+  std::vector<bool> in_use(memory_.bytes / region_bytes);
+  const auto note = [&](const RegionReplica& replica) {
+    if (replica.node != self_) return;
+    if (replica.frame >= in_use.size()) {
+      throw std::invalid_argument("the pool map needs more memory than this node has");
     }
-    if (map.regions[region].at(0).node != self) continue;
+    in_use[replica.frame] = true;
+  };
+  for (const auto& replicas : map.regions) std::ranges::for_each(replicas, note);
+  for (const RegionCopy& copy : copies) note(copy.target);
+
+  for (size_t frame = 0; frame < frames_in_use_.size(); ++frame) {
+    if (frames_in_use_[frame] && !in_use[frame])
+      wipe_({memory_.base + frame * region_bytes, region_bytes});
+  }
+  frames_in_use_ = std::move(in_use);
+  map_ = map;
+  find_free_blocks();
+}
+
+void BlockService::find_free_blocks() {
+  free_blocks_.clear();
+  total_blocks_ = 0;
+  for (uint64_t region = map_.regions.size(); region-- > 0;) {
+    if (map_.regions[region].empty() || map_.regions[region].front().node != self_) continue;
     for (uint32_t block = layout_.first_block(region + 1);
          block-- > layout_.first_data_block(region);) {
-      free_blocks_.push_back(block);
+      ++total_blocks_;
+      if (is_free(block)) free_blocks_.push_back(block);
     }
   }
-  total_blocks_ = free_blocks_.size();
+}
+
+bool BlockService::is_free(uint32_t block) const {
+  uint64_t entry = 0;
+  memory_ops::read(local(layout_.block_entry(block)), &entry, sizeof entry);
+  return entry == 0;
 }
 
 uint64_t BlockService::call(uint64_t request, uint64_t argument) {
@@ -78,9 +105,7 @@ bool BlockService::release(uint64_t number) {
   std::byte* entry = local(layout_.block_entry(block));
   if (entry == nullptr) return false;
 
-  uint64_t word = 0;
-  memory_ops::read(entry, &word, sizeof word);
-  if (word == 0) return true;
+  if (is_free(block)) return true;
   // The next owner may cut the block differently, and users' bytes must not pass for its headers.
   wipe_({local(layout_.block_start(block)), map_.geometry.block_bytes});
   std::fill_n(local(layout_.free_map(block)), layout_.free_map_bytes(), std::byte{0});

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "fuseecore/client/plan.h"
 #include "fuseecore/fabric/fabric.h"
 #include "fuseecore/pool/layout.h"
 #include "fuseecore/pool/pool_map.h"
@@ -20,6 +21,10 @@ class BlockService {
 
   BlockService(NodeId self, const PoolMap& map, Mapping memory, Wipe wipe);
 
+  // Takes on a new step's map. Frames that it no longer gives this node are wiped, so a frame in no
+  // map and no copy is all zeros. Throws std::invalid_argument.
+  void follow(const PoolMap& map, std::span<const RegionCopy> copies);
+
   // Answers a `call` verb. Safe for any input.
   uint64_t call(uint64_t request, uint64_t argument);
 
@@ -30,6 +35,8 @@ class BlockService {
  private:
   uint32_t allocate(BlockEntry entry);
   bool release(uint64_t number);
+  void find_free_blocks();
+  [[nodiscard]] bool is_free(uint32_t block) const;
   [[nodiscard]] uint64_t blocks_withheld_from(Arena arena) const;
   // Null if this node has no replica of the address.
   [[nodiscard]] std::byte* local(Address address) const;
@@ -39,6 +46,7 @@ class BlockService {
   Layout layout_;
   Mapping memory_;
   Wipe wipe_;
+  std::vector<bool> frames_in_use_;
   std::vector<uint32_t> free_blocks_;
   uint64_t total_blocks_ = 0;
 };

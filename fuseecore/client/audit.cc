@@ -62,12 +62,13 @@ class Auditor {
 
   // The primary's bytes; the backups must have the same from `compared_from` on.
   const std::byte* read_agreed(Address address, size_t length, size_t compared_from = 0) {
-    std::byte* copies = scratch_.allocate(length * pool_.replicas());
-    for (uint32_t replica = 0; replica < pool_.replicas(); ++replica) {
+    const uint32_t replicas = std::max(pool_.replicas(address), 1U);
+    std::byte* copies = scratch_.allocate(length * replicas);
+    for (uint32_t replica = 0; replica < replicas; ++replica) {
       batch_.read(address, copies + replica * length, length, replica);
     }
     batch_.run();
-    for (uint32_t backup = 1; backup < pool_.replicas(); ++backup) {
+    for (uint32_t backup = 1; backup < replicas; ++backup) {
       if (!std::equal(copies + compared_from, copies + length,
                       copies + backup * length + compared_from)) {
         complain("differs between replicas", address);

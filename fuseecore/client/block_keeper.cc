@@ -13,13 +13,36 @@ constexpr size_t kBlocksReturnedAtOnce = 32;
 
 }  // namespace
 
+void BlockKeeper::note_new_map(std::span<const uint32_t> new_primaries) {
+  adopt_due_ = true;
+  regions_without_notices_.insert(regions_without_notices_.end(), new_primaries.begin(),
+                                  new_primaries.end());
+}
+
+// Notices are left on the primary alone, so a new primary has none.
+void BlockKeeper::renew_notices() {
+  const Layout& layout = core_.pool.layout();
+  Batch batch(core_.pool);
+  for (const uint32_t region : std::exchange(regions_without_notices_, {})) {
+    for (uint32_t block = layout.first_block(region); block < layout.first_block(region + 1);
+         ++block) {
+      if (core_.slabs.find(block) != nullptr)
+        batch.store(layout.notice(block), uint8_t{1}, kPrimary);
+    }
+    collect_due_ = true;
+  }
+  batch.run();
+}
+
 void BlockKeeper::take_in(bool hungry) {
   // Offers may still arrive just after the hunger has passed.
   adopt_due_ |= std::exchange(was_hungry_, hungry) || hungry;
-  if (adopt_due_) {
-    adopt_due_ = core_.stock.adopt();
-    collect_due_ |= adopt_due_;
+  if (std::exchange(adopt_due_, false)) {
+    const BlockStock::Adoption adoption = core_.stock.adopt();
+    adopt_due_ |= adoption.more;
+    core_.reclaimer.take_over(adoption.blocks);
   }
+  renew_notices();
   const Micros now = core_.pool.scheduler().now();
   if (collect_due_ && (anyone_hungry_ || now >= next_collect_)) {
     collect_due_ = core_.reclaimer.collect();

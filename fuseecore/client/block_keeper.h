@@ -2,6 +2,8 @@
 
 #include <cstdint>
 #include <deque>
+#include <span>
+#include <vector>
 
 #include "fuseecore/txn/core.h"
 
@@ -17,6 +19,7 @@ class BlockKeeper {
     collect_due_ = true;
     adopt_due_ |= !word.present;
   }
+  void note_new_map(std::span<const uint32_t> new_primaries);
   [[nodiscard]] bool has_work() const { return collect_due_ || adopt_due_ || more_to_return_; }
   [[nodiscard]] bool has_blocks_to_return() const { return more_to_return_; }
 
@@ -34,6 +37,7 @@ class BlockKeeper {
     Micros since{};
   };
 
+  void renew_notices();
   void return_empty_blocks();
   void offer(SizeClass size_class);
 
@@ -45,6 +49,7 @@ class BlockKeeper {
   bool was_hungry_ = false;
   Micros next_collect_{};
   std::deque<Emptied> emptied_;
+  std::vector<uint32_t> regions_without_notices_;
 };
 
 }  // namespace fusee

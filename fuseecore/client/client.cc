@@ -2,9 +2,12 @@
 
 #include <stdexcept>
 
+#include "fuseecore/client/audit.h"
+#include "fuseecore/client/follower.h"
 #include "fuseecore/client/housekeeper.h"
 #include "fuseecore/client/keyspace.h"
 #include "fuseecore/client/sweeper.h"
+#include "fuseecore/runtime/finally.h"
 #include "fuseecore/txn/combiner.h"
 
 namespace fusee {
@@ -37,15 +40,8 @@ struct Client::Parts {
   // `edit` sees exact key counts, since nobody writes.
   void change_catalog(absl::FunctionRef<void(Catalog&, const KeyCounts&)> edit) {
     housekeeper.with_barrier([&] {
-      // This client may have stayed paused since another's change, and not have read it.
       Batch batch(core.pool);
-      Catalog catalog;
-      batch.read(core.pool.layout().catalog(), &catalog, sizeof catalog);
-      batch.run();
-      core.catalog = catalog;
       edit(core.catalog, core.counter.sum(batch));
-      batch.write(core.pool.layout().catalog(), &core.catalog, sizeof core.catalog);
-      batch.run();
     });
     sweeper.wake();
   }
@@ -55,6 +51,7 @@ struct Client::Parts {
   Runner runner{core, housekeeper};
   Combiner combiner{core, runner};
   Sweeper sweeper{core, runner, housekeeper};
+  Follower follower{core, housekeeper};
 };
 
 Client::Client(Scheduler& scheduler, Fabric& fabric, const PoolMap& map, Seat seat,
@@ -64,15 +61,45 @@ Client::Client(Scheduler& scheduler, Fabric& fabric, const PoolMap& map, Seat se
 Client::~Client() = default;
 
 void Client::start() {
-  Batch batch(parts_->core.pool);
-  parts_->core.directory.load(batch);
-  parts_->housekeeper.start();
+  try {
+    Batch batch(parts_->core.pool);
+    parts_->core.directory.load(batch);
+    parts_->housekeeper.start();
+  } catch (const std::exception&) {
+    parts_->follower.stop();
+    throw;
+  }
   parts_->sweeper.start();
 }
 
 void Client::stop() {
   parts_->sweeper.stop();
-  parts_->housekeeper.stop();
+  run_finally([this] { parts_->housekeeper.stop(); }, [this] { parts_->follower.stop(); });
+}
+
+void Client::listen(PlanListener listener) {
+  parts_->follower.start(std::move(listener));
+}
+
+void Client::follow(Plan plan) {
+  parts_->follower.follow(std::move(plan));
+}
+
+void Client::set_lease_end(Micros time) {
+  parts_->core.pool.traffic().set_lease_end(time);
+}
+
+void Client::evict(const std::string& reason) {
+  parts_->core.pool.traffic().break_down(reason);
+}
+
+AuditReport Client::check() {
+  AuditReport report;
+  parts_->housekeeper.with_barrier([&] {
+    parts_->housekeeper.await_settled_frees();
+    report = audit(parts_->core.pool);
+  });
+  return report;
 }
 
 uint32_t Client::transact(std::span<const Key> keys, Body body) {
@@ -85,7 +112,7 @@ bool Client::suspends() const {
 }
 
 void Client::prefetch(std::span<const Key> keys, bool for_writing) {
-  if (!suspends()) keyspace::prefetch(parts_->core, keys, for_writing);
+  if (parts_->core.pool.direct()) keyspace::prefetch(parts_->core, keys, for_writing);
 }
 
 std::optional<std::string> Client::search(Key key) {
@@ -157,14 +184,17 @@ void Client::swap(uint32_t first_db, uint32_t second_db) {
 
 PoolUsage Client::usage() {
   Pool& pool = parts_->core.pool;
-  std::vector<PoolUsage> shares(pool.allocating_nodes().size());
   Batch batch(pool);
-  for (size_t i = 0; i < shares.size(); ++i) {
-    const NodeId node = pool.allocating_nodes()[i];
-    batch.call(node, BlockCall::used_bytes, 0, &shares[i].used_bytes);
-    batch.call(node, BlockCall::capacity_bytes, 0, &shares[i].capacity_bytes);
+  std::vector<PoolUsage> shares;
+  for (bool done = false; !done;) {
+    const uint64_t view = batch.view();
+    shares.assign(pool.primary_nodes().size(), {});
+    for (size_t i = 0; i < shares.size(); ++i) {
+      batch.call(pool.primary_nodes()[i], BlockCall::used_bytes, 0, &shares[i].used_bytes);
+      batch.call(pool.primary_nodes()[i], BlockCall::capacity_bytes, 0, &shares[i].capacity_bytes);
+    }
+    done = batch.run_in(view);
   }
-  batch.run();
   PoolUsage total;
   for (const PoolUsage& share : shares) {
     total.used_bytes += share.used_bytes;

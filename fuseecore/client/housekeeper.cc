@@ -16,6 +16,10 @@ constexpr Micros kExhaustedFor = std::chrono::milliseconds(20);
 
 constexpr uint64_t kBarrierEchoMask = 1023;
 
+Word as_word(BarrierWord barrier) {
+  return Word(std::bit_cast<uint64_t>(barrier));
+}
+
 }  // namespace
 
 Housekeeper::Housekeeper(Core& core)
@@ -35,10 +39,14 @@ void Housekeeper::start() {
   batch_.run();
   if (earlier.present)
     throw Unavailable("the seat's last holder has neither left nor been recovered");
-  core_.log.open();
   core_.counter.load(batch_);
+  core_.log.open(core_.counter.at_cut());
   own_ = {.passed = earlier.passed, .present = 1};
+  // Others adopt the blocks of an absent seat, so this comes before any block.
+  exchange_words();
   tick();
+  // Taken now, so that deletes work however full the pool becomes.
+  core_.log.make_room(list_of(Arena::records, kRecordClass));
   fiber_.spawn([this] { run(); });
 }
 
@@ -48,8 +56,8 @@ void Housekeeper::stop() {
   fiber_.join();
 
   settle_attempts();
-  core_.log.close();
-  core_.reclaimer.abandon();
+  core_.counter.cut();
+  core_.log.close(core_.counter.at_cut());
   blocks_.hand_over();
   own_ = {.passed = own_.passed};
   ++own_.passed;
@@ -69,7 +77,8 @@ void Housekeeper::run() {
       tick();
     } catch (const std::runtime_error&) {
       // Requests meet the same failure and report it.
-      batch_.discard_reads();
+      batch_.clear();
+      ticked_.notify_all();
       wakeup_.wait_for(tuning.idle_tick, [this] { return stopping_; });
     }
   }
@@ -89,13 +98,13 @@ void Housekeeper::tick() {
   if (period_running_ && (has_own_work() || anyone_waits()) &&
       core_.gate.earlier_period_drained()) {
     settle_attempts();
-    if (core_.log.has_unsettled_entries()) core_.log.advance();
+    if (core_.log.has_unsettled_entries()) core_.log.advance(core_.counter.at_cut());
     ++own_.passed;
     period_running_ = false;
   }
   blocks_.take_in(!hungry_lists_.empty());
 
-  own_.waiting = core_.reclaimer.has_waiting() || !hungry_lists_.empty();
+  own_.waiting = core_.reclaimer.has_waiting() || !hungry_lists_.empty() || awaits_periods_;
   own_.hungry_class = 0;
   if (!hungry_lists_.empty()) {
     const SizeClass lacking = class_of(hungry_lists_[ticks_ % hungry_lists_.size()]);
@@ -104,6 +113,7 @@ void Housekeeper::tick() {
   exchange_words();
   if (!std::exchange(period_running_, true)) {
     core_.log.cut();
+    core_.counter.cut();
     core_.gate.begin_period();
   }
   follow_barrier();
@@ -116,7 +126,7 @@ void Housekeeper::tick() {
 
 void Housekeeper::settle_attempts() {
   retire_drops(batch_, core_.reclaimer, std::exchange(core_.drops, {}));
-  core_.reclaimer.flush();
+  core_.reclaimer.flush(batch_);
 }
 
 // The own word is written before the barrier is read, and a holder takes the barrier before it
@@ -150,14 +160,23 @@ void Housekeeper::follow_barrier() {
     urgent_ = true;
   } else if (!gate.is_open()) {
     // If attempts are still running, this client never paused, so the catalog has not changed.
-    Catalog catalog;
-    batch_.read(core_.pool.layout().catalog(), &catalog, sizeof catalog);
-    batch_.run();
-    core_.catalog = catalog;
+    load_catalog(batch_, root_.barrier);
     urgent_ = own_.paused;
     own_.paused = 0;
     gate.open();
   }
+}
+
+void Housekeeper::load_catalog(Batch& batch, BarrierWord barrier) {
+  Catalog catalog;
+  batch.read(core_.pool.layout().catalog(barrier.catalog), &catalog, sizeof catalog);
+  batch.run();
+  core_.catalog = catalog;
+}
+
+void Housekeeper::note_new_map(std::span<const uint32_t> new_primaries) {
+  blocks_.note_new_map(new_primaries);
+  tick_now();
 }
 
 void Housekeeper::tick_now() {
@@ -167,7 +186,10 @@ void Housekeeper::tick_now() {
 
 bool Housekeeper::await_tick() {
   const uint64_t seen = ticks_;
-  return ticked_.wait_for(core_.pool.tuning().stall_limit, [&] { return ticks_ != seen; });
+  ticked_.wait_for(core_.pool.tuning().stall_limit,
+                   [&] { return ticks_ != seen || core_.pool.traffic().broken(); });
+  core_.pool.traffic().require_unbroken();
+  return ticks_ != seen;
 }
 
 void Housekeeper::note_write(bool committed) {
@@ -177,7 +199,8 @@ void Housekeeper::note_write(bool committed) {
 
 bool Housekeeper::await_memory(ListId list, bool patient) {
   Scheduler& scheduler = core_.pool.scheduler();
-  if (scheduler.now() < exhausted_until_ && !flushed_keys_remain()) return false;
+  const bool for_records = arena_of(list) == Arena::records;
+  if (scheduler.now() < exhausted_until_ && !for_records && !flushed_keys_remain()) return false;
   const auto has_room = [&] {
     return core_.log.make_room(list) || (arena_of(list) == Arena::spare &&
                                          core_.log.make_room(list_of(Arena::data, class_of(list))));
@@ -190,12 +213,27 @@ bool Housekeeper::await_memory(ListId list, bool patient) {
   EpochTable start;
   while (await_tick() && scheduler.now() < end) {
     if (!patient && has_room()) return true;
-    if (start.empty() || flushed_keys_remain() || blocks_.has_blocks_to_return()) start = table_;
-    if (all_passed(start, table_, kPeriodsToFindMemory)) break;
+    if (start.empty()) start = table_;
+    if (!all_passed(start, table_, kPeriodsToFindMemory)) continue;
+    // The sweep needs records itself, and must not wait for its own end.
+    const bool more_is_coming =
+        blocks_.has_blocks_to_return() || (flushed_keys_remain() && !for_records);
+    if (!more_is_coming || has_room()) break;
+    start = table_;
   }
   if (has_room()) return true;
   exhausted_until_ = scheduler.now() + kExhaustedFor;
   return false;
+}
+
+void Housekeeper::await_settled_frees() {
+  awaits_periods_ = true;
+  const absl::Cleanup done = [this] { awaits_periods_ = false; };
+  const EpochTable start = table_;
+  if (!ticked_.wait_for(core_.pool.tuning().stall_limit,
+                        [&] { return all_passed(start, table_, 2); })) {
+    throw Unavailable("timed out waiting for every gateway to write out its frees");
+  }
 }
 
 bool Housekeeper::all_paused_for(BarrierWord barrier) const {
@@ -204,42 +242,59 @@ bool Housekeeper::all_paused_for(BarrierWord barrier) const {
   });
 }
 
-BarrierWord Housekeeper::change_barrier(Batch& batch, bool held) {
+BarrierWord Housekeeper::take_barrier(Batch& batch) {
+  const Address place = core_.pool.layout().barrier();
   Backoff backoff = core_.pool.backoff("another gateway's cluster-wide pause");
   for (;; backoff.pause()) {
-    Round round{core_.pool.layout().barrier()};
-    batch.read(round.slot, &round.old, sizeof(Word));
+    BarrierWord free;
+    batch.read(place, &free, sizeof free);
     batch.run();
-    auto word = std::bit_cast<BarrierWord>(round.old.bits());
-    if (word.held == held) continue;
-    ++word.sequence;
-    word.holder = static_cast<uint64_t>(core_.pool.seat()) & 511;
-    word.held = held;
-    round.proposed = Word(std::bit_cast<uint64_t>(word));
-    run_rounds(batch, {&round, 1});
+    // Clients that are still paused for the last one get to run first.
+    if (free.held || std::ranges::any_of(table_, [](EpochWord word) { return word.paused != 0; })) {
+      continue;
+    }
+    BarrierWord taken = free;
+    ++taken.sequence;
+    taken.holder = static_cast<uint64_t>(core_.pool.seat()) & 511;
+    taken.held = 1;
+    Round round{place, as_word(free), as_word(taken)};
+    core_.pool.traffic().all_or_break([&] { run_rounds(batch, {&round, 1}); });
     if (!round.won) continue;
     tick_now();
-    return word;
+    return taken;
   }
+}
+
+void Housekeeper::release_barrier(Batch& batch, BarrierWord held, bool switch_catalog) {
+  BarrierWord released = held.released();
+  if (switch_catalog) released.catalog = !held.catalog;
+  Round round{core_.pool.layout().barrier(), as_word(held), as_word(released)};
+  run_rounds(batch, {&round, 1});
+  tick_now();
 }
 
 void Housekeeper::with_barrier(absl::FunctionRef<void()> action) {
   const std::scoped_lock lock(barrier_mutex_);
   Batch batch(core_.pool);
-  const BarrierWord barrier = change_barrier(batch, true);
+  const BarrierWord barrier = take_barrier(batch);
   try {
     // This client's own word is among them, so the table was read after the barrier was taken.
     if (!ticked_.wait_for(core_.pool.tuning().stall_limit,
                           [&] { return all_paused_for(barrier); })) {
       throw Unavailable("timed out waiting for every gateway to pause");
     }
+    // This client may have stayed paused since another's change, and not have read it.
+    load_catalog(batch, barrier);
     action();
+    batch.write(core_.pool.layout().catalog(!barrier.catalog), &core_.catalog, sizeof(Catalog));
+    batch.run();
   } catch (const std::exception&) {
-    change_barrier(batch, false);
+    batch.clear();
+    release_barrier(batch, barrier, false);
     throw;
   }
   exhausted_until_ = {};
-  change_barrier(batch, false);
+  release_barrier(batch, barrier, true);
 }
 
 }  // namespace fusee

@@ -3,20 +3,13 @@
 #include <absl/functional/function_ref.h>
 
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "fuseecore/client/block_keeper.h"
 #include "fuseecore/txn/runner.h"
 
 namespace fusee {
-
-// The word that pauses the cluster. Its sequence number grows with every change.
-struct BarrierWord {
-  uint64_t sequence : 54 = 0;
-  uint64_t holder : 9 = 0;
-  uint64_t held : 1 = 0;
-};
-static_assert(sizeof(BarrierWord) == 8);
 
 // A client's dealings with the others, all through the pool, so that no master is needed: it ends
 // periods, frees memory, and pauses for barriers. It ticks fast only while someone waits for it.
@@ -32,8 +25,16 @@ class Housekeeper final : public Upkeep {
   void note_write(bool committed) override;
   bool await_memory(ListId list, bool patient) override;
 
-  // Runs `action` while no attempt runs anywhere. Every client then reads the catalog again.
+  // Runs `action` while no attempt runs anywhere. It may change the core's catalog, and every
+  // client then takes that on at once.
   void with_barrier(absl::FunctionRef<void()> action);
+
+  // Under the barrier: waits until what every client has unlinked shows in the free maps.
+  void await_settled_frees();
+
+  // After a pause, in which these regions got other primaries.
+  void note_new_map(std::span<const uint32_t> new_primaries);
+  [[nodiscard]] bool started() const { return own_.present; }
 
   // As of the last tick.
   [[nodiscard]] const EpochTable& table() const { return table_; }
@@ -59,7 +60,9 @@ class Housekeeper final : public Upkeep {
   [[nodiscard]] bool all_paused_for(BarrierWord barrier) const;
   void tick_now();
   bool await_tick();
-  BarrierWord change_barrier(Batch& batch, bool held);
+  BarrierWord take_barrier(Batch& batch);
+  void release_barrier(Batch& batch, BarrierWord held, bool switch_catalog);
+  void load_catalog(Batch& batch, BarrierWord barrier);
 
   Core& core_;
   BlockKeeper blocks_;
@@ -74,6 +77,7 @@ class Housekeeper final : public Upkeep {
 
   std::vector<ListId> hungry_lists_;
   Micros exhausted_until_{};
+  bool awaits_periods_ = false;
 
   bool idle_ = false;
   bool urgent_ = false;

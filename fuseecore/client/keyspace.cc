@@ -60,7 +60,8 @@ void prefetch_objects(const Pool& pool, const Target& target, bool for_writing) 
                 pool.peek(target.buckets[half], kPrimary), kCombinedWords * sizeof(Word));
   }
   uint32_t matches = matching_slots(words, target.fingerprint);
-  for (uint32_t backup = 1; for_writing && matches == 0 && backup < pool.replicas(); ++backup) {
+  for (uint32_t backup = 1; for_writing && matches == 0 && backup < pool.geometry().replicas;
+       ++backup) {
     prefetch_buckets(pool, target, backup);
   }
   for (; matches != 0; matches &= matches - 1) {
@@ -73,7 +74,7 @@ void prefetch_objects(const Pool& pool, const Target& target, bool for_writing) 
     }
     const Address slot =
         target.buckets[index / kCombinedWords] + index % kCombinedWords * sizeof(Word);
-    for (uint32_t backup = 1; backup < pool.replicas(); ++backup) {
+    for (uint32_t backup = 1; backup < pool.geometry().replicas; ++backup) {
       __builtin_prefetch(pool.peek(slot, backup), 1);
     }
   }

@@ -22,6 +22,17 @@ struct ClientStats {
   uint64_t splits = 0;
   uint64_t intents_moved = 0;
 
+  uint64_t rounds_taken_back = 0;
+  uint64_t rounds_finished_by_mending = 0;
+  uint64_t seats_recovered = 0;
+  uint64_t recovered_rounds_finished = 0;
+  uint64_t recovered_rounds_dropped = 0;
+  uint64_t recovered_intents_committed = 0;
+  uint64_t recovered_intents_aborted = 0;
+  uint64_t recovered_splits = 0;
+  uint64_t recovered_barriers = 0;
+  uint64_t regions_copied = 0;
+
   uint64_t cache_hits = 0;
   uint64_t cache_invalid = 0;
   uint64_t cache_bypasses = 0;

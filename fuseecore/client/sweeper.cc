@@ -47,7 +47,7 @@ void Sweeper::run() {
       if (expiry_may_be_due()) sweep_expired();
     } catch (const std::runtime_error&) {
       // Requests meet the same failure and report it; the next interval tries again.
-      batch_.discard_reads();
+      batch_.clear();
     }
   }
 }
@@ -111,6 +111,15 @@ void Sweeper::sweep_expired() {
   }
 }
 
+void Sweeper::purge(std::span<const KeyId> keys) {
+  try {
+    runner_.run([&](Attempt& attempt) { attempt.purge(keys); });
+  } catch (const OutOfMemory&) {
+    // An intent can need a copy of its key's object, which a delete by itself never does.
+    for (const KeyId& key : keys) runner_.run([&](Attempt& attempt) { attempt.purge({&key, 1}); });
+  }
+}
+
 Sweeper::Harvest Sweeper::sweep_subtable(ScanCursor& cursor) {
   Harvest harvest;
   Scratch names;
@@ -136,7 +145,7 @@ Sweeper::Harvest Sweeper::sweep_subtable(ScanCursor& cursor) {
   }
   for (std::span<const KeyId> rest = keys; !rest.empty();) {
     const auto some = rest.first(std::min(rest.size(), kKeysPerTransaction));
-    runner_.run([&](Attempt& attempt) { attempt.purge(some); });
+    purge(some);
     rest = rest.subspan(some.size());
   }
   cursor = next;

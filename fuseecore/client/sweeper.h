@@ -35,6 +35,7 @@ class Sweeper {
   void sweep_expired();
   [[nodiscard]] bool expiry_may_be_due();
   Harvest sweep_subtable(ScanCursor& cursor);
+  void purge(std::span<const KeyId> keys);
   [[nodiscard]] Share share() const;
 
   Core& core_;

@@ -1,2 +1,2 @@
-target_sources(fuseecore PRIVATE directory.cc index_cache.cc installer.cc key_id.cc lookup.cc
+target_sources(fuseecore PRIVATE directory.cc index_cache.cc installer.cc journal.cc key_id.cc lookup.cc
                                  scanner.cc snapshot.cc split.cc)

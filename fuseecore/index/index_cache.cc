@@ -61,6 +61,10 @@ void IndexCache::remember(KeyHash hash, Hint hint) {
   entry->hint = hint;
 }
 
+void IndexCache::clear() {
+  std::ranges::fill(entries_, Entry{});
+}
+
 void IndexCache::forget(KeyHash hash) {
   if (Entry* entry = entry_of(hash)) *entry = {};
 }

@@ -28,6 +28,7 @@ class IndexCache {
   void note_invalid(KeyHash hash);
   void remember(KeyHash hash, Hint hint);
   void forget(KeyHash hash);
+  void clear();
 
  private:
   static constexpr size_t kWays = 4;

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "fuseecore/index/journal.h"
 #include "fuseecore/index/lookup.h"
 #include "fuseecore/index/snapshot.h"
 #include "fuseecore/pool/operation_log.h"
@@ -22,42 +23,52 @@ bool choose_slot(Lookup& lookup, const Geometry& geometry, absl::FunctionRef<boo
 // or of a claim and a split, at least one sees the other; a claim that sees anything withdraws.
 class Installer {
  public:
-  Installer(Batch& batch, Scratch& scratch, OperationLog& log)
-      : batch_(batch), scratch_(scratch), log_(log) {}
+  Installer(LogWriter& writer, Journal& journal)
+      : writer_(writer), batch_(writer.batch()), journal_(journal) {}
 
   void clear();
-  // The lookup has found its key, or has chosen a slot for it. What `word` points to is written.
-  void add(const Lookup& lookup, Word word);
+  // The lookup has found its key, or has chosen a slot for it. `logged` points to the log entry
+  // that accounts for `word`, and is the same word unless that is empty.
+  void add(const Lookup& lookup, Word word, Word logged);
 
-  // Decides the rounds. The verbs that make them take effect are left in the batch, so that
-  // others can travel with them.
-  void decide(uint64_t own_attempt);
+  // For intents, whose log entries have been flushed.
+  void install_intents();
+  // For one word that takes effect by itself. Its log entry may still be in the writer. `on_win`
+  // may add writes to the batch.
+  void install_alone(uint64_t attempt_id, absl::FunctionRef<void()> on_win);
 
   // In the order added.
-  [[nodiscard]] bool installed(size_t index) const { return rounds_[index].won; }
+  [[nodiscard]] bool installed(size_t index) const {
+    return rounds_[index].won && rounds_[index].outcome == changes_[index].word;
+  }
 
  private:
+  struct Change {
+    Word word;
+    Word logged;
+  };
   struct Claim {
     const Lookup* lookup;
     size_t round;
-    Word word;
     Buckets witness;
-    bool withdrawn;
   };
   struct Doubt {
-    Claim* claim;
+    const Claim* claim;
     size_t index;
     Word word;
-    const ObjectHeader* object;
   };
 
+  void begin(Ballot& ballot);
+  [[nodiscard]] bool decide(Ballot& ballot);
   void read_witnesses(bool only_repaired);
-  void check_claims(uint64_t own_attempt);
-  void collect_doubts(Claim& claim);
+  [[nodiscard]] bool check_claims(Ballot& ballot);
+  void collect_doubts(const Claim& claim);
+  void withdraw(const Claim& claim);
 
+  LogWriter& writer_;
   Batch& batch_;
-  Scratch& scratch_;
-  OperationLog& log_;
+  Journal& journal_;
+  std::vector<Change> changes_;
   std::vector<Round> rounds_;
   std::vector<Claim> claims_;
   std::vector<Doubt> doubts_;

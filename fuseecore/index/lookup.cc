@@ -47,6 +47,7 @@ void require_intact(const Pool& pool, const ObjectHeader& object, SizeClass size
 
 void Locator::locate(std::span<Lookup* const> lookups, uint64_t own_attempt) {
   guesses_.clear();
+  const uint64_t view = batch_.view();
   for (Lookup* lookup : lookups) {
     lookup->state = Lookup::State::absent;
     lookup->object = nullptr;
@@ -60,6 +61,9 @@ void Locator::locate(std::span<Lookup* const> lookups, uint64_t own_attempt) {
     reread_stale(lookups);
     break;
   }
+  // Only the primary carries retired bits, and it may have been replaced since the hints were
+  // taken.
+  if (!guesses_.empty() && batch_.view() != view) guesses_.clear();
   for (const Guess& guess : guesses_) check(guess);
 
   candidates_.clear();
@@ -69,6 +73,11 @@ void Locator::locate(std::span<Lookup* const> lookups, uint64_t own_attempt) {
     for (; matches != 0; matches &= matches - 1) {
       const auto index = static_cast<uint32_t>(std::countr_zero(matches));
       const Word word = lookup->buckets[index];
+      if (word.kind() == WordKind::tentative) {
+        lookup->state = Lookup::State::held;
+        lookup->index = index;
+        continue;
+      }
       candidates_.push_back(
           {lookup, index, batch_.fetch(word.address(), bytes_of(word.size_class()), scratch_)});
     }
@@ -140,7 +149,7 @@ void Locator::examine(const Candidate& candidate, uint64_t own_attempt) {
     lookup.state = Lookup::State::found;
     if (cache_.enabled()) cache_.remember(lookup.key.hash, {word, object.id()});
   } else {
-    if (!lookup.key.may_be(object) || object.attempt_id == own_attempt) return;
+    if (!lookup.key.may_be(object) || object.attempt_id() == own_attempt) return;
     lookup.state = Lookup::State::held;
   }
   lookup.index = candidate.index;

@@ -30,7 +30,7 @@ struct Lookup {
   Buckets buckets;
   // The slot that is found or held, or that an insert has chosen; an index into `buckets`.
   uint32_t index = 0;
-  const ObjectHeader* object = nullptr;
+  const ObjectHeader* object = nullptr;  // null behind a tentative word
 
   [[nodiscard]] size_t position_of(size_t bucket_index) const {
     return starts[bucket_index / kCombinedWords] + bucket_index % kCombinedWords;

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "fuseecore/index/lookup.h"
+#include "fuseecore/index/snapshot.h"
 
 namespace fusee {
 namespace {
@@ -22,15 +23,23 @@ ScanCursor Scanner::next_subtable(ScanCursor from) const {
 
 Directory::Entry Scanner::read_groups(ScanCursor from) {
   words_.resize(subtable_words(batch_.pool().geometry()) - from.group * kGroupWords);
-  for (uint32_t pass = 0; pass <= kMaxDepth; ++pass) {
+  Backoff backoff = batch_.pool().backoff("another gateway's write");
+  for (;; backoff.pause()) {
     const Directory::Entry home = directory_.find(from.tag);
     batch_.read(slot_at(home.subtable, from.group * kGroupWords), words_.data(),
                 words_.size() * sizeof(Word));
     batch_.run();
+    // A tentative word hides what its slot holds.
+    for (size_t i = 0; i < words_.size(); ++i) {
+      const Address slot = slot_at(home.subtable, from.group * kGroupWords + i);
+      while (words_[i].kind() == WordKind::tentative) {
+        backoff.check();
+        words_[i] = await_change(batch_, slot, words_[i], batch_.view());
+      }
+    }
     if (!shows_split(words_, home.depth)) return home;
     directory_.refresh(batch_, from.tag);
   }
-  throw Corruption("a bucket disagrees with its subtable");
 }
 
 ScanCursor Scanner::step(ScanCursor from, uint64_t wanted) {

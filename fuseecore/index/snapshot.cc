@@ -1,105 +1,196 @@
 #include "fuseecore/index/snapshot.h"
 
 #include <algorithm>
-#include <utility>
 
 namespace fusee {
 namespace {
 
-enum class Verdict : uint8_t { lost, rule1, rule2, rule3_unless_finished };
+enum class Verdict : uint8_t { lost, rule2, rule3_unless_finished };
 
 // What the backups hold, as far as this round's proposals saw.
-std::span<Word> votes_of(const Pool& pool, Round& round) {
-  const uint32_t first = witness_replica(pool);
-  return std::span(round.seen).subspan(first, pool.replicas() - first);
+std::span<Word> votes_of(Round& round) {
+  const uint32_t first = witness_replica(round.replicas);
+  return std::span(round.seen).subspan(first, round.replicas - first);
 }
 
+// For a round that did not take every backup, as Rule 1 asks.
 Verdict judge(std::span<const Word> votes, Word own) {
-  const auto own_votes = static_cast<size_t>(std::ranges::count(votes, own));
-  if (own_votes == votes.size()) return Verdict::rule1;
-  if (2 * own_votes > votes.size()) return Verdict::rule2;
   for (const Word vote : votes) {
     if (2 * static_cast<size_t>(std::ranges::count(votes, vote)) > votes.size()) {
-      return Verdict::lost;
+      return vote == own ? Verdict::rule2 : Verdict::lost;
     }
   }
-  const bool lowest = own_votes > 0 && *std::min_element(votes.begin(), votes.end()) == own;
+  const bool lowest = *std::min_element(votes.begin(), votes.end()) == own;
   return lowest ? Verdict::rule3_unless_finished : Verdict::lost;
 }
 
-// For rounds that did not take every backup.
-void settle_contested(Batch& batch, std::span<Round> rounds) {
-  Pool& pool = batch.pool();
-  for (Round& round : rounds) {
-    if (round.won) continue;
-    std::ranges::replace(votes_of(pool, round), round.old, round.proposed);
-    // Votes read after the round has ended belong to later rounds, and must not be compared.
-    if (judge(votes_of(pool, round), round.proposed) == Verdict::rule3_unless_finished) {
-      batch.read(round.slot, &round.seen[kPrimary], sizeof(Word));
-    }
-  }
-  batch.run();
-
-  for (Round& round : rounds) {
-    if (round.won) continue;
-    const Verdict verdict = judge(votes_of(pool, round), round.proposed);
-    if (verdict == Verdict::rule2) {
-      ++pool.stats().rule2_wins;
-    } else if (verdict == Verdict::rule3_unless_finished && round.seen[kPrimary] == round.old) {
-      ++pool.stats().rule3_wins;
-    } else {
-      ++pool.stats().rounds_lost;
-      continue;
-    }
-    round.won = round.repaired = true;
-    for (uint32_t backup = 1; backup < pool.replicas(); ++backup) {
-      Word& vote = round.seen[backup];
-      if (vote == round.proposed) continue;
-      batch.cas(round.slot, backup, vote.bits(), round.proposed.bits(), &vote);
-    }
+void swap_on_voters(Batch& batch, Round& round, Word expected, Word desired) {
+  for (uint32_t replica = witness_replica(round.replicas); replica < round.replicas; ++replica) {
+    batch.cas(round.slot, replica, expected.bits(), desired.bits(), &round.seen[replica]);
   }
 }
 
 }  // namespace
 
-void elect(Batch& batch, std::span<Round> rounds) {
-  Pool& pool = batch.pool();
-  bool contested = false;
-  for (Round& round : rounds) {
-    round.repaired = false;
-    round.won =
-        std::ranges::all_of(votes_of(pool, round), [&](Word seen) { return seen == round.old; });
-    pool.stats().rule1_wins += round.won ? 1 : 0;
-    contested |= !round.won;
-  }
-  if (contested) settle_contested(batch, rounds);
+Ballot::Ballot(Batch& batch, std::span<Round> rounds)
+    : batch_(batch), rounds_(rounds), position_(batch.pool().ballots().size()) {
+  batch.pool().ballots().push_back(this);
 }
 
-void amend(Batch& batch, Round& round, Word word) {
-  const Word old = std::exchange(round.old, round.proposed);
-  round.proposed = word;
-  propose(batch, round);
-  round.old = old;
+Ballot::~Ballot() {
+  std::vector<Ballot*>& ballots = batch_.pool().ballots();
+  ballots.back()->position_ = position_;
+  ballots[position_] = ballots.back();
+  ballots.pop_back();
+}
+
+void Ballot::begin() {
+  view_ = batch_.view();
+  for (Round& round : rounds_) {
+    round.replicas = batch_.pool().replicas(round.slot);
+    if (round.replicas == 0) throw DataLost();
+  }
+}
+
+void Ballot::propose() {
+  open_ = true;
+  for (Round& round : rounds_) swap_on_voters(batch_, round, round.old, round.proposed);
+}
+
+bool Ballot::elect() {
+  bool contested = false;
+  for (Round& round : rounds_) {
+    round.repaired = false;
+    round.won = true;
+    for (Word& vote : votes_of(round)) {
+      if (vote == round.old) vote = round.proposed;
+      round.won &= vote == round.proposed;
+    }
+    batch_.pool().stats().rule1_wins += round.won ? 1 : 0;
+    contested |= !round.won;
+  }
+  return !contested || settle_contested();
+}
+
+bool Ballot::settle_contested() {
+  for (Round& round : rounds_) {
+    // Votes read after the round has ended belong to later rounds, and must not be compared.
+    if (!round.won && judge(votes_of(round), round.proposed) == Verdict::rule3_unless_finished) {
+      batch_.read(round.slot, &round.seen[kPrimary], sizeof(Word));
+    }
+  }
+  if (!step()) return false;
+
+  ClientStats& stats = batch_.pool().stats();
+  for (Round& round : rounds_) {
+    if (round.won) continue;
+    const Verdict verdict = judge(votes_of(round), round.proposed);
+    if (verdict == Verdict::rule2) {
+      ++stats.rule2_wins;
+    } else if (verdict == Verdict::rule3_unless_finished && round.seen[kPrimary] == round.old) {
+      ++stats.rule3_wins;
+    } else {
+      ++stats.rounds_lost;
+      continue;
+    }
+    round.won = round.repaired = true;
+    for (uint32_t backup = 1; backup < round.replicas; ++backup) {
+      Word& vote = round.seen[backup];
+      if (vote == round.proposed) continue;
+      batch_.cas(round.slot, backup, vote.bits(), round.proposed.bits(), &vote);
+    }
+  }
+  return true;
+}
+
+void Ballot::amend() {
+  for (Round& round : rounds_) {
+    if (round.won && round.replicas > 1 && round.outcome != round.proposed) {
+      swap_on_voters(batch_, round, round.proposed, round.outcome);
+    }
+  }
+}
+
+// Recovery takes an entry without the mark for one whose word no reader has seen.
+void Ballot::commit_log_entry(Batch& batch) const {
+  if (entry_is_kept_) batch.store(batch.pool().layout().state_of(log_entry_), ObjectState::used);
+  batch.store(log_entry_ + offsetof(ObjectHeader, won), uint8_t{1});
+}
+
+void Ballot::finish(Address log_entry, bool entry_is_kept) {
+  finishing_ = true;
+  log_entry_ = log_entry;
+  entry_is_kept_ = entry_is_kept;
+  if (log_entry) {
+    commit_log_entry(batch_);
+    if (!step()) return batch_.clear();
+  }
+  bool any_lost = false;
+  for (Round& round : rounds_) {
+    const Word standing = round.replicas > 1 ? round.old : round.proposed;
+    any_lost |= !round.won;
+    if (!round.won || standing == round.outcome) continue;
+    batch_.cas(round.slot, kPrimary, standing.bits(), round.outcome.bits(), &round.seen[kPrimary]);
+  }
+  if (step() && any_lost) await_winners();
+}
+
+// A lost word stays on its backups until the winner replaces it. Should the winner be stopped
+// first, only this client knows that the word is there to be taken back.
+void Ballot::await_winners() {
+  for (Round& round : rounds_) {
+    if (!round.won && std::ranges::count(votes_of(round), round.proposed) > 0) {
+      await_change(batch_, round.slot, round.old, view_);
+    }
+  }
+}
+
+void Ballot::mend(Batch& batch, Word& ignored) const {
+  if (finishing_ && log_entry_) commit_log_entry(batch);
+  for (const Round& round : rounds_) {
+    const auto replace = [&](Word from, Word to) {
+      for (uint32_t replica = 0; replica < batch.pool().replicas(round.slot); ++replica) {
+        batch.cas(round.slot, replica, from.bits(), to.bits(), &ignored);
+      }
+    };
+    if (finishing_ && round.won) {
+      replace(round.replicas > 1 ? round.old : round.proposed, round.outcome);
+    } else if (round.replicas > 1 || round.proposed.kind() == WordKind::tentative) {
+      replace(round.proposed, round.old);
+      if (round.outcome != round.proposed) replace(round.outcome, round.old);
+    }
+  }
+}
+
+void Ballot::mend_all(Batch& batch) {
+  Word ignored;
+  for (const Ballot* ballot : batch.pool().ballots()) {
+    if (ballot->open_) ballot->mend(batch, ignored);
+  }
+  batch.run();
+  for (Ballot* ballot : batch.pool().ballots()) {
+    if (!std::exchange(ballot->open_, false)) continue;
+    ClientStats& stats = batch.pool().stats();
+    ++(ballot->finishing_ ? stats.rounds_finished_by_mending : stats.rounds_taken_back);
+  }
 }
 
 void run_rounds(Batch& batch, std::span<Round> rounds) {
-  for (Round& round : rounds) propose(batch, round);
-  batch.run();
-  elect(batch, rounds);
-  batch.run();
-  for (Round& round : rounds) {
-    if (round.won) finish(batch, round);
-  }
-  batch.run();
+  Ballot ballot(batch, rounds);
+  do {
+    ballot.begin();
+    ballot.propose();
+  } while (!(ballot.step() && ballot.elect() && ballot.step()));
+  ballot.finish();
 }
 
-Word await_change(Batch& batch, Address slot, Word old) {
+Word await_change(Batch& batch, Address slot, Word old, uint64_t view) {
   Backoff backoff = batch.pool().backoff("another gateway's write");
   for (;; backoff.pause()) {
     Word current;
     batch.read(slot, &current, sizeof current);
     batch.run();
-    if (current != old) return current;
+    if (current != old || batch.view() != view) return current;
   }
 }
 

@@ -9,9 +9,9 @@ namespace {
 
 class Move {
  public:
-  Move(Batch& batch, OperationLog& log, Address parent, Word locked)
+  Move(Batch& batch, absl::FunctionRef<uint64_t()> next_id, Address parent, Word locked)
       : batch_(batch),
-        log_(log),
+        next_id_(next_id),
         parent_(parent),
         child_(locked.address()),
         depth_(locked.depth()),
@@ -31,6 +31,7 @@ class Move {
 
   // True if no key is left to move. Only writes that began before announce() can spoil a pass.
   bool pass() {
+    const uint64_t view = batch_.view();
     const bool settled = survey();
     std::vector<Round> rounds;
     for (size_t position = 0; position < words_; ++position) {
@@ -39,14 +40,17 @@ class Move {
         image_[position] = bucket_header(depth_ + 1);
       } else if (leaves(position)) {
         image_[position] = word;
-        rounds.push_back(
-            {slot_at(parent_, position), word, Word::empty(log_.next_id(), depth_ + 1)});
+        rounds.push_back({slot_at(parent_, position), word, Word::empty(next_id_(), depth_ + 1)});
       } else if (word.depth() <= depth_) {
         image_[position] = Word();
       }
     }
     batch_.write(slot_at(child_, 0), image_.data(), words_ * sizeof(Word));
-    batch_.run();
+    // Recovery may have changed the child since it was read.
+    if (!batch_.run_in(view)) {
+      batch_.clear();
+      return false;
+    }
     run_rounds(batch_, rounds);
     return settled && std::ranges::all_of(rounds, &Round::won);
   }
@@ -56,7 +60,8 @@ class Move {
   bool survey() {
     const size_t bytes = words_ * sizeof(Word);
     batch_.read(slot_at(parent_, 0), primary_.data(), bytes);
-    batch_.read(slot_at(parent_, 0), witness_.data(), bytes, witness_replica(batch_.pool()));
+    batch_.read(slot_at(parent_, 0), witness_.data(), bytes,
+                witness_replica(batch_.pool().replicas(parent_)));
     batch_.read(slot_at(child_, 0), image_.data(), bytes);
     batch_.run();
 
@@ -81,7 +86,7 @@ class Move {
   }
 
   Batch& batch_;
-  OperationLog& log_;
+  absl::FunctionRef<uint64_t()> next_id_;
   Address parent_;
   Address child_;
   uint32_t depth_;
@@ -96,9 +101,10 @@ class Move {
 // Writes a subtable that nobody knows of yet. Its log entry names the parent.
 ObjectRef write_child(LogWriter& writer, uint64_t attempt_id, Address parent, uint32_t depth) {
   SubtableHead head{.object = {.kind = ObjectKind::subtable,
-                               .attempt_id = attempt_id,
+                               .slot_depth = depth & 31,
                                .old_word = control_of(parent).bytes},
                     .control = Word::empty(0, depth + 1)};
+  head.object.set_attempt(attempt_id);
   const size_t bytes = slot_at({}, subtable_words(writer.batch().pool().geometry())).bytes;
   const ObjectRef child = writer.append(head.object, Arena::index, class_for(bytes));
   writer.batch().write(control_of(child.address), &head.control,
@@ -109,15 +115,16 @@ ObjectRef write_child(LogWriter& writer, uint64_t attempt_id, Address parent, ui
 
 }  // namespace
 
-void complete_split(Batch& batch, OperationLog& log, Address parent, Word locked) {
-  Move move(batch, log, parent, locked);
+void complete_split(Batch& batch, absl::FunctionRef<uint64_t()> next_id, Address parent,
+                    Word locked) {
+  Move move(batch, next_id, parent, locked);
   move.announce();
   Backoff backoff = batch.pool().backoff("writes to a subtable that is splitting");
   while (!move.pass()) backoff.pause();
 
   batch.store(child_link_of(parent, locked.depth()), locked.address());
   batch.run();
-  Round unlock{control_of(parent), locked, Word::empty(log.next_id(), locked.depth() + 1)};
+  Round unlock{control_of(parent), locked, Word::empty(next_id(), locked.depth() + 1)};
   run_rounds(batch, {&unlock, 1});
   ++batch.pool().stats().splits;
 }
@@ -127,20 +134,25 @@ void split_subtable(LogWriter& writer, Reclaimer& reclaimer, Directory& director
   if (directory.find(tag).depth > full.depth) return;
   if (full.depth == kMaxDepth) throw OutOfMemory();
   Batch& batch = writer.batch();
-  Round lock{control_of(full.subtable)};
-  batch.read(lock.slot, &lock.old, sizeof(Word));
+  const Address control = control_of(full.subtable);
+  const uint64_t view = batch.view();
+  Word unlocked;
+  batch.read(control, &unlocked, sizeof unlocked);
   batch.run();
 
-  if (lock.old.is_empty() && lock.old.depth() == full.depth) {
+  if (unlocked.is_empty() && unlocked.depth() == full.depth) {
     const ObjectRef child = write_child(writer, attempt_id, full.subtable, full.depth);
-    lock.proposed = Word::pointer(WordKind::intent, child, 0, full.depth);
-    run_rounds(batch, {&lock, 1});
-    if (lock.won) {
-      batch.store(child.address + offsetof(ObjectHeader, won), uint8_t{1});
-      complete_split(batch, writer.log(), full.subtable, lock.proposed);
-    } else {
+    writer.record_allocations();
+    Round lock{control, unlocked, Word::pointer(WordKind::intent, child, 0, full.depth)};
+    batch.pool().traffic().all_or_break([&] {
+      run_rounds(batch, {&lock, 1});
+      if (!lock.won) return;
+      complete_split(
+          batch, [&] { return writer.log().next_id(); }, full.subtable, lock.proposed);
+    });
+    if (!lock.won) {
       reclaimer.retire(child.address);
-      await_change(batch, lock.slot, lock.old);
+      await_change(batch, control, unlocked, view);
     }
   }
   directory.refresh(batch, tag);

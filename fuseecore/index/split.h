@@ -1,5 +1,7 @@
 #pragma once
 
+#include <absl/functional/function_ref.h>
+
 #include "fuseecore/index/directory.h"
 #include "fuseecore/pool/operation_log.h"
 #include "fuseecore/pool/reclaimer.h"
@@ -17,6 +19,7 @@ void split_subtable(LogWriter& writer, Reclaimer& reclaimer, Directory& director
                     uint64_t attempt_id, uint32_t tag, Directory::Entry full);
 
 // Carries out the split that the control word `locked` announces, from any point.
-void complete_split(Batch& batch, OperationLog& log, Address parent, Word locked);
+void complete_split(Batch& batch, absl::FunctionRef<uint64_t()> next_id, Address parent,
+                    Word locked);
 
 }  // namespace fusee

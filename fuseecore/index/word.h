@@ -11,7 +11,7 @@ enum class WordKind : uint8_t {
   empty,      // first, so that an empty word sorts below every pointer
   value,      // points to the key's object
   intent,     // points to an object of a transaction that holds the key
-  tentative,  // an insert that has yet to check uniqueness; only without backups
+  tentative,  // a proposal on a primary that has no backups; its object may not be written yet
 };
 
 // The eight bytes of an index slot.

@@ -4,32 +4,99 @@
 
 namespace fusee {
 
-void Batch::add(VerbOp op, const Pool::Place& place, Address address, size_t length, void* buffer) {
-  verbs_.push_back({.op = op,
-                    .fenced = fenced_,
-                    .node = place.node,
-                    .length = static_cast<uint32_t>(length),
-                    .offset = place.offset + pool_.layout().offset_in_region(address),
-                    .local = buffer});
+void Batch::add(VerbOp op, uint32_t replica, Address address, size_t length, void* buffer) {
+  steps_.push_back({{.op = op,
+                     .fenced = fenced_,
+                     .length = static_cast<uint32_t>(length),
+                     .offset = address.bytes,
+                     .local = buffer},
+                    replica});
 }
 
 void Batch::call(NodeId node, BlockCall request, uint64_t argument, uint64_t* answer) {
-  verbs_.push_back({.op = VerbOp::call,
-                    .node = node,
-                    .length = sizeof *answer,
-                    .local = answer,
-                    .operand = static_cast<uint64_t>(request),
-                    .swap = argument});
+  steps_.push_back({{.op = VerbOp::call,
+                     .node = node,
+                     .length = sizeof *answer,
+                     .local = answer,
+                     .operand = static_cast<uint64_t>(request),
+                     .swap = argument}});
 }
 
-FabricStatus Batch::execute() {
-  const FabricStatus status = pool_.fabric().execute(verbs_);
+void Batch::keep_only_writes() {
+  std::erase_if(steps_, [](const Step& step) { return step.replica != kEveryReplica; });
+}
+
+void Batch::run_until_done() {
+  try {
+    while (!attempt(view())) {
+    }
+  } catch (const std::exception&) {
+    clear();
+    throw;
+  }
+}
+
+bool Batch::run_once(uint64_t view) {
+  try {
+    // A pause that began meanwhile will mend what the caller would build on these results.
+    if (attempt(view) && (privileged_ || pool_.traffic().is_in(view))) return true;
+    keep_only_writes();
+    pool_.traffic().await_running();
+    return false;
+  } catch (const std::exception&) {
+    clear();
+    throw;
+  }
+}
+
+void Batch::translate() {
   verbs_.clear();
-  return status;
+  for (const auto& [verb, replica] : steps_) {
+    if (verb.op == VerbOp::call) {
+      verbs_.push_back(verb);
+      continue;
+    }
+    const Address address{verb.offset};
+    const Pool::Region& region = pool_.region_at(address, verb.length);
+    if (region.replicas == 0) {
+      if (verb.local == nullptr) continue;
+      throw DataLost();
+    }
+    for (const Pool::Place& place : chosen(region, replica)) {
+      Verb& posted = verbs_.emplace_back(verb);
+      posted.node = place.node;
+      posted.offset = place.offset + pool_.layout().offset_in_region(address);
+    }
+  }
+  // Without a lease this client may have been evicted and be reading a node that was dropped too.
+  // Every node that is left would have fenced it, so an answer from all proves otherwise.
+  if (!pool_.mapped() && !pool_.traffic().lease_holds()) {
+    for (const NodeId node : pool_.nodes()) {
+      verbs_.push_back({.node = node, .length = sizeof ping_, .local = &ping_});
+    }
+  }
 }
 
-void Batch::fail() {
-  throw Unavailable("a memory node is unreachable");
+bool Batch::attempt(uint64_t view) {
+  Traffic& traffic = pool_.traffic();
+  traffic.require_unbroken();
+  if (!privileged_ && !traffic.is_in(view)) return false;
+  translate();
+  traffic.begin_flight();
+  const FabricStatus status = verbs_.empty() ? FabricStatus::ok : pool_.fabric().execute(verbs_);
+  traffic.end_flight();
+  for (const auto& [verb, replica] : steps_) {
+    if ((verb.op == VerbOp::write || verb.op == VerbOp::cas) && replica != kCopyTarget) {
+      pool_.note_write({verb.offset}, verb.length);
+    }
+  }
+  if (status == FabricStatus::ok) {
+    clear();
+    return true;
+  }
+  if (privileged_) throw Unavailable("a memory node is unreachable");
+  traffic.await_master([&] { return traffic.view() != view; });
+  return false;
 }
 
 }  // namespace fusee

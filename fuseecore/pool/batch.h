@@ -12,119 +12,132 @@
 namespace fusee {
 
 // One protocol phase: verbs on pool addresses that cost one round trip together. Results are there
-// after run(), and buffers must live until then. On a mapped pool each verb is done as it is added.
+// once the batch has run, and buffers must live until then. Where the pool is direct(), each verb
+// is done as it is added.
 class Batch {
  public:
-  explicit Batch(Pool& pool) : pool_(pool), mapped_(pool.mapped()) {}
+  // A batch for the work that is done during a pause. It waits for nothing, and a failed verb
+  // throws Unavailable.
+  struct Privileged {};
+
+  explicit Batch(Pool& pool) : pool_(pool) {}
+  Batch(Pool& pool, Privileged /*tag*/) : pool_(pool), privileged_(true) {}
 
   [[nodiscard]] Pool& pool() const { return pool_; }
 
   void read(Address address, void* into, size_t length, uint32_t replica = kPrimary) {
-    const Pool::Place& place = pool_.places(address, length)[replica];
-    if (!mapped_) return add(VerbOp::read, place, address, length, into);
+    const Pool::Region& region = pool_.region_at(address, length);
+    if (!direct()) return add(VerbOp::read, replica, address, length, into);
     drain_writes();
-    memory_ops::read(local(place, address), into, length);
+    memory_ops::read(local(region.places[replica], address), into, length);
   }
 
-  // The first `length` bytes of an object that cannot change: in place if mapped, else a copy.
+  // The first `length` bytes of an object that cannot change: in place if direct, else a copy.
   [[nodiscard]] const ObjectHeader* fetch(Address address, size_t length, Scratch& scratch) {
-    const Pool::Place& place = pool_.places(address, length)[kPrimary];
-    std::byte* bytes = mapped_ ? local(place, address) : scratch.allocate(length);
-    if (!mapped_) add(VerbOp::read, place, address, length, bytes);
+    const Pool::Region& region = pool_.region_at(address, length);
+    std::byte* bytes =
+        direct() ? local(region.places[kPrimary], address) : scratch.allocate(length);
+    if (!direct()) add(VerbOp::read, kPrimary, address, length, bytes);
     return reinterpret_cast<const ObjectHeader*>(bytes);
   }
 
-  // Writes go to every replica.
-  void write(Address address, const void* from, size_t length) {
-    const Pool::Place* places = pool_.places(address, length);
-    for (const Pool::Place& place : std::span(places, pool_.replicas())) {
-      if (mapped_) {
-        memory_ops::write(local(place, address), from, length);
-      } else {
-        add(VerbOp::write, place, address, length, const_cast<void*>(from));
-      }
+  void write(Address address, const void* from, size_t length, uint32_t replica = kEveryReplica) {
+    const Pool::Region& region = pool_.region_at(address, length);
+    if (!direct()) return add(VerbOp::write, replica, address, length, const_cast<void*>(from));
+    for (const Pool::Place& place : chosen(region, replica)) {
+      memory_ops::write(local(place, address), from, length);
     }
-    undrained_ = mapped_;
+    undrained_ = true;
   }
 
-  // Writes a byte or a word that need not outlive the call.
+  // Writes a byte or a word that need not outlive the call. To a lost region it does nothing.
   template <typename Small>
-  void store(Address address, Small small) {
-    const Pool::Place* places = pool_.places(address, sizeof small);
-    for (const Pool::Place& place : std::span(places, pool_.replicas())) {
-      store(place, address, small);
-    }
-  }
-  template <typename Small>
-  void store(Address address, Small small, uint32_t replica) {
-    store(pool_.places(address, sizeof small)[replica], address, small);
+  void store(Address address, Small small, uint32_t replica = kEveryReplica) {
+    static_assert(sizeof small == 1 || sizeof small == 8);
+    if (direct()) return write(address, &small, sizeof small, replica);
+    add(VerbOp::write, replica, address, sizeof small, nullptr);
+    std::memcpy(&steps_.back().verb.operand, &small, sizeof small);
   }
 
+  // The next two are for run_in() only.
   void cas(Address address, uint32_t replica, uint64_t expected, uint64_t desired, void* earlier) {
-    const Pool::Place& place = pool_.places(address, sizeof expected)[replica];
-    if (mapped_) {
-      const uint64_t word = memory_ops::cas(local(place, address), expected, desired);
+    const Pool::Region& region = pool_.region_at(address, sizeof expected);
+    if (direct()) {
+      const uint64_t word =
+          memory_ops::cas(local(region.places[replica], address), expected, desired);
       std::memcpy(earlier, &word, sizeof word);
       undrained_ = false;
       return;
     }
-    add(VerbOp::cas, place, address, sizeof expected, earlier);
-    verbs_.back().operand = expected;
-    verbs_.back().swap = desired;
+    add(VerbOp::cas, replica, address, sizeof expected, earlier);
+    steps_.back().verb.operand = expected;
+    steps_.back().verb.swap = desired;
   }
-
   void call(NodeId node, BlockCall request, uint64_t argument, uint64_t* answer);
 
   // The verbs added from here on wait for the batch's earlier reads and atomics on their node.
   void fence() { fenced_ = true; }
 
-  // Throws Unavailable. The batch is empty afterwards either way.
+  // For reads and writes, which are simply done again in the next view if a node fails. Like all
+  // ways of running a batch, it throws DataLost for a lost region and Unavailable once the client
+  // has broken down.
   void run() {
-    if (try_run() != FabricStatus::ok) fail();
-  }
-  [[nodiscard]] FabricStatus try_run() {
     fenced_ = false;
     drain_writes();
-    return verbs_.empty() ? FabricStatus::ok : execute();
+    if (!steps_.empty()) run_until_done();
   }
 
-  [[nodiscard]] size_t size() const { return verbs_.size(); }
-  // After an exception, which may have taken their buffers away. Writes of log entries stay.
-  void discard_reads() {
-    std::erase_if(verbs_, [](const Verb& verb) { return verb.op != VerbOp::write; });
+  // For protocols that depend on which replicas there are: waits out a pause and names the view.
+  [[nodiscard]] uint64_t view() { return privileged_ ? 0 : pool_.traffic().await_running(); }
+  // False if that view has ended. Any of the verbs may then have taken effect, the pause is over,
+  // and only the writes to every replica are still in the batch.
+  [[nodiscard]] bool run_in(uint64_t view) {
+    fenced_ = false;
+    drain_writes();
+    return (steps_.empty() && pool_.traffic().is_in(view)) || run_once(view);
   }
+
+  [[nodiscard]] size_t size() const { return steps_.size(); }
+  void clear() { steps_.clear(); }
+  // Drops all but the writes to every replica.
+  void keep_only_writes();
+
+  // Stand-ins for a replica's number.
+  static constexpr uint32_t kEveryReplica = kMaxReplicas;
+  static constexpr uint32_t kCopyTarget = kMaxReplicas + 1;
 
  private:
+  struct Step {
+    Verb verb;  // its offset is a pool address
+    uint32_t replica = 0;
+  };
+
+  [[nodiscard]] bool direct() const { return pool_.direct() && steps_.empty(); }
   [[nodiscard]] std::byte* local(const Pool::Place& place, Address address) const {
     return place.mapped + pool_.layout().offset_in_region(address);
   }
-
-  template <typename Small>
-  void store(const Pool::Place& place, Address address, Small small) {
-    static_assert(sizeof small == 1 || sizeof small == 8);
-    if (mapped_) {
-      memory_ops::write(local(place, address), &small, sizeof small);
-      undrained_ = true;
-      return;
-    }
-    add(VerbOp::write, place, address, sizeof small, nullptr);
-    std::memcpy(&verbs_.back().operand, &small, sizeof small);
+  static std::span<const Pool::Place> chosen(const Pool::Region& region, uint32_t replica) {
+    if (replica == kEveryReplica) return region.all();
+    return {replica == kCopyTarget ? &region.copy.value().target : &region.places[replica], 1};
   }
-
   void drain_writes() {
     if (undrained_) memory_ops::drain_writes();
     undrained_ = false;
   }
 
-  void add(VerbOp op, const Pool::Place& place, Address address, size_t length, void* buffer);
-  FabricStatus execute();
-  [[noreturn]] static void fail();
+  void add(VerbOp op, uint32_t replica, Address address, size_t length, void* buffer);
+  void run_until_done();
+  bool run_once(uint64_t view);
+  bool attempt(uint64_t view);
+  void translate();
 
   Pool& pool_;
-  bool mapped_;
+  bool privileged_ = false;
   bool fenced_ = false;
   bool undrained_ = false;
+  std::vector<Step> steps_;
   std::vector<Verb> verbs_;
+  uint64_t ping_ = 0;
 };
 
 }  // namespace fusee

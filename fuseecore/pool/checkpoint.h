@@ -9,6 +9,8 @@
 
 namespace fusee {
 
+using KeyCountBytes = std::array<std::byte, Layout::kKeyCountsBytes>;
+
 // A seat's low-water marks. Every attempt with an id below `settled_id` has ended and its frees
 // are in the free maps; all entries of the others lie at or after the marks.
 //
@@ -17,6 +19,7 @@ struct Checkpoint {
   uint64_t checksum = 0;
   uint64_t sequence = 0;
   uint64_t settled_id = 0;
+  KeyCountBytes key_counts{};  // as the settled attempts left them
   uint64_t lists = 0;
   std::array<uint64_t, kLists> marks{};  // the list in the top byte, the address below
 
@@ -27,7 +30,7 @@ struct Checkpoint {
   static constexpr Address address_in(uint64_t mark) { return {mark << 8 >> 8}; }
 
   // Takes the next sequence number. Must stay unchanged until the batch has run.
-  void write(Batch& batch);
+  void write(Batch& batch, Seat seat);
   // An empty checkpoint if the seat has none.
   static Checkpoint read(Batch& batch, Seat seat);
 
@@ -39,11 +42,19 @@ static_assert(sizeof(Checkpoint) <= Layout::kCheckpointBytes);
 
 struct LogEntry {
   ObjectRef place;
+  Arena arena = Arena::data;
   const ObjectHeader* object = nullptr;
 };
 
-// The entries of a seat's attempts that may not have settled, oldest first. The seat's holder must
-// not be writing.
-std::vector<LogEntry> walk_log(Batch& batch, Scratch& scratch, Seat seat);
+struct LogWalk {
+  // Those of the attempts that may not have settled, oldest first.
+  std::vector<LogEntry> entries;
+  // Where each list's next entry would have been.
+  std::vector<LogEntry> ends;
+  bool cut_by_loss = false;  // a list leads into a lost region
+};
+
+// The seat's holder must not be writing.
+LogWalk walk_log(Batch& batch, Scratch& scratch, Seat seat, const Checkpoint& checkpoint);
 
 }  // namespace fusee

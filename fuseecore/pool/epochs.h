@@ -4,8 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "fuseecore/pool/pool.h"
-#include "fuseecore/runtime/sync.h"
+#include "fuseecore/pool/batch.h"
 
 namespace fusee {
 
@@ -26,6 +25,14 @@ static_assert(sizeof(EpochWord) == 8);
 
 using EpochTable = std::vector<EpochWord>;
 
+inline EpochTable read_epoch_table(Batch& batch) {
+  EpochTable table(batch.pool().geometry().seats);
+  batch.read(batch.pool().layout().epoch_word(Seat{}), table.data(),
+             table.size() * sizeof(EpochWord));
+  batch.run();
+  return table;
+}
+
 // Whether every seat present in `earlier` has left, or ended `periods` more, by `later`.
 inline bool all_passed(const EpochTable& earlier, const EpochTable& later, uint64_t periods) {
   for (size_t seat = 0; seat < earlier.size(); ++seat) {
@@ -38,47 +45,71 @@ inline bool all_passed(const EpochTable& earlier, const EpochTable& later, uint6
 }
 
 // Counts this client's attempts by the period in which they began, and holds new ones back
-// during a barrier.
+// during a barrier or a pause.
 class Gate {
  public:
-  explicit Gate(Pool& pool) : pool_(pool), opened_(pool.scheduler()) {}
+  explicit Gate(Pool& pool) : pool_(pool) {}
 
   // While a Pin lives, no address that its holder reads from the index is reused.
   class Pin {
    public:
-    explicit Pin(Gate& gate) : count_(gate.enter()) {}
+    explicit Pin(Gate& gate) : gate_(gate), period_(gate.enter()), era_(gate.era_) {}
     Pin(const Pin&) = delete;
     Pin& operator=(const Pin&) = delete;
-    ~Pin() { --count_; }
+    ~Pin() {
+      --gate_.pins_[period_];
+      if (era_ != gate_.era_) --gate_.pins_of_earlier_eras_;
+    }
 
    private:
-    uint32_t& count_;
+    Gate& gate_;
+    uint32_t period_;
+    uint32_t era_;
   };
 
   [[nodiscard]] bool earlier_period_drained() const { return pins_[period_ ^ 1] == 0; }
   // Needs earlier_period_drained().
   void begin_period() { period_ ^= 1; }
 
+  // A second way to wait for the attempts that are running now, which periods do not disturb.
+  void begin_era() {
+    ++era_;
+    pins_of_earlier_eras_ = pins_[0] + pins_[1];
+  }
+  [[nodiscard]] bool earlier_eras_drained() const { return pins_of_earlier_eras_ == 0; }
+
   [[nodiscard]] bool drained() const { return pins_[0] + pins_[1] == 0; }
   [[nodiscard]] bool is_open() const { return open_; }
   void close() { open_ = false; }
   void open() {
     open_ = true;
-    opened_.notify_all();
+    pool_.traffic().changed().notify_all();
   }
 
  private:
-  uint32_t& enter() {
-    if (!open_ && !opened_.wait_for(2 * pool_.tuning().stall_limit, [this] { return open_; })) {
-      throw Unavailable("timed out waiting for a cluster-wide pause to end");
-    }
-    return ++pins_[period_];
+  [[nodiscard]] bool passable() const { return open_ && pool_.traffic().running(); }
+
+  uint32_t enter() {
+    if (!passable()) wait_until_passable();
+    ++pins_[period_];
+    return period_;
+  }
+
+  [[gnu::cold]] void wait_until_passable() {
+    Traffic& traffic = pool_.traffic();
+    traffic.changed().wait_for(2 * pool_.tuning().stall_limit, [&] {
+      return passable() || traffic.broken() || pool_.is_lost(pool_.layout().barrier());
+    });
+    traffic.require_unbroken();
+    if (pool_.is_lost(pool_.layout().barrier())) throw DataLost();
+    if (!passable()) throw Unavailable("timed out waiting for a cluster-wide pause to end");
   }
 
   Pool& pool_;
-  Condition opened_;
   std::array<uint32_t, 2> pins_{};
   uint32_t period_ = 0;
+  uint32_t era_ = 0;
+  uint32_t pins_of_earlier_eras_ = 0;
   bool open_ = false;
 };
 

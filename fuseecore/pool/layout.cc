@@ -15,8 +15,9 @@ Layout::Layout(const Geometry& geometry)
     : region_bits_(std::countr_zero(geometry.region_bytes)),
       block_bits_(std::countr_zero(geometry.block_bytes)) {
   geometry.validate();
+  journals_offset_ = divide_up(blocks_per_region() * (sizeof(BlockEntry) + 1), 64) * 64;
   // Header blocks need no free maps, so the tables lie where theirs would, as far as they fit.
-  const uint64_t table_bytes = divide_up(blocks_per_region() * (sizeof(BlockEntry) + 1), 64) * 64;
+  const uint64_t table_bytes = journals_offset_ + geometry.seats * kJournalBytes;
   const uint64_t maps_bytes = geometry.region_bytes / kMinObjectBytes;
   do {
     ++header_blocks_;

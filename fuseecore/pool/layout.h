@@ -17,6 +17,14 @@ enum class Arena : uint8_t {
 };
 inline constexpr size_t kArenas = 4;
 
+// Records all take one size, so that a client needs a single block of the reserve.
+inline constexpr SizeClass kRecordClass = class_for(128);
+
+// No record outlives its attempt, so the free maps may as well show them all as free.
+constexpr bool keeps_free_map(Arena arena) {
+  return arena != Arena::records;
+}
+
 // One word of a region's block table. Zero is a free block.
 struct BlockEntry {
   enum class State : uint8_t { free, owned, orphaned };
@@ -26,7 +34,7 @@ struct BlockEntry {
   SizeClass size_class{};
   uint8_t unused = 0;
   Seat owner{};
-  uint16_t unused_too = 0;
+  uint16_t nonce = 0;  // tells one taking of the block from the next by the same seat
 
   [[nodiscard]] uint64_t word() const { return std::bit_cast<uint64_t>(*this); }
   static BlockEntry from_word(uint64_t word) { return std::bit_cast<BlockEntry>(word); }
@@ -50,13 +58,15 @@ enum class ObjectState : uint8_t {
 
 // Where everything lies that is not an object.
 //
-//   region:  block table | notice bytes | free maps | data blocks...
-//   region 0's first data blocks:  barrier | catalog | epoch table | root subtable | seats
+//   region:  block table | notice bytes | journals | free maps | data blocks...
+//   region 0's first data blocks:  barrier | two catalogs | epoch table | root subtable | seats
 class Layout {
  public:
   static constexpr size_t kCatalogBytes = 128;
-  static constexpr size_t kCheckpointBytes = 2048;
-  static constexpr size_t kKeyCountsBytes = 448;
+  static constexpr size_t kCheckpointBytes = 2304;
+  static constexpr size_t kJournalRecords = 16;
+  static constexpr size_t kJournalRecordBytes = 40;
+  static constexpr size_t kKeyCountsBytes = 384;
 
   // Throws std::invalid_argument.
   explicit Layout(const Geometry& geometry);
@@ -89,6 +99,9 @@ class Layout {
   [[nodiscard]] Address notice(uint32_t block) const {
     return header_of(block) + blocks_per_region() * sizeof(BlockEntry) + index_in_region(block);
   }
+  [[nodiscard]] Address journal(uint64_t region, Seat seat) const {
+    return region_start(region) + journals_offset_ + static_cast<uint64_t>(seat) * kJournalBytes;
+  }
   // A byte for every 64 bytes of the block; an object uses the one at its start.
   [[nodiscard]] uint32_t free_map_bytes() const { return (1U << block_bits_) / kMinObjectBytes; }
   [[nodiscard]] Address free_map(uint32_t block) const { return state_of(block_start(block)); }
@@ -99,9 +112,9 @@ class Layout {
 
   [[nodiscard]] Address barrier() const { return root_; }
   [[nodiscard]] Address swept_generation() const { return root_ + 8; }
-  [[nodiscard]] Address catalog() const { return root_ + 64; }
+  [[nodiscard]] Address catalog(uint64_t which) const { return root_ + 64 + which * kCatalogBytes; }
   [[nodiscard]] Address epoch_word(Seat seat) const {
-    return catalog() + kCatalogBytes + static_cast<uint64_t>(seat) * 8;
+    return catalog(2) + static_cast<uint64_t>(seat) * 8;
   }
   [[nodiscard]] Address root_subtable() const { return root_subtable_; }
 
@@ -114,6 +127,7 @@ class Layout {
   }
 
  private:
+  static constexpr size_t kJournalBytes = kJournalRecords * kJournalRecordBytes;
   static constexpr size_t kSeatBytes = 64 + kKeyCountsBytes + 2 * kCheckpointBytes;
 
   [[nodiscard]] uint32_t index_in_region(uint32_t block) const {
@@ -127,6 +141,7 @@ class Layout {
   unsigned block_bits_;
   uint32_t header_blocks_ = 0;
   uint32_t root_blocks_ = 0;
+  uint64_t journals_offset_ = 0;
   uint64_t maps_bias_ = 0;
   Address root_;
   Address root_subtable_;

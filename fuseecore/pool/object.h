@@ -25,7 +25,7 @@ enum class ObjectKind : uint8_t {
   value,      // a key and its value
   erasure,    // the intention to delete a key; holds a Marker
   lock,       // a transaction's hold on a key; holds a Marker
-  commit,     // the decision that the attempt `attempt_id` commits
+  commit,     // the decision that its attempt commits
   drop_list,  // tree nodes that the attempt frees if it commits
   tree_node,
   subtable,
@@ -33,10 +33,11 @@ enum class ObjectKind : uint8_t {
 
 enum ObjectFlag : uint8_t {
   kHasDeadline = 1,
-  kLongKey = 2,       // the key field is a LongKey
-  kTreeValue = 4,     // the value field is a TreeRef
-  kOwnRound = 8,      // decided by its own SNAPSHOT round rather than by a commit record
-  kRefreshed = 16,    // a copy of the object it replaces, made only to get a new address
+  kLongKey = 2,            // the key field is a LongKey
+  kTreeValue = 4,          // the value field is a TreeRef
+  kOwnRound = 8,           // decided by its own SNAPSHOT round rather than by a commit record
+  kRefreshed = 16,         // a copy of the object it replaces, made only to get a new address
+  kReplacesDeadline = 32,  // the object that it replaces has a deadline
   kCollection = 128,  // the value field is a CollectionField
 };
 
@@ -49,7 +50,9 @@ struct ObjectHeader {
   ObjectKind kind;
   uint8_t flags;
   uint8_t value_type;
-  uint64_t attempt_id;
+  uint64_t attempt_low : 48;  // the end of its attempt's id
+  uint64_t slot_depth : 5;    // with the tag, these two name the slot that it is meant for
+  uint64_t slot_position : 11;
   uint64_t old_word;         // the slot word that this object is to replace
   uint64_t next_units : 36;  // where the next entry of this log list will be
   uint64_t key_bytes : 13;
@@ -58,6 +61,8 @@ struct ObjectHeader {
   uint32_t tag;    // the top of the key's hash, which picks its subtable
 
   [[nodiscard]] uint64_t id() const { return write_id & ~kRetiredBit; }
+  [[nodiscard]] uint64_t attempt_id() const { return id() - ((id() - attempt_low) << 16 >> 16); }
+  void set_attempt(uint64_t attempt_id) { attempt_low = attempt_id & 0xffff'ffff'ffff; }
   [[nodiscard]] bool has(ObjectFlag flag) const { return (flags & flag) != 0; }
   [[nodiscard]] size_t key_offset() const {
     return sizeof(ObjectHeader) + (has(kHasDeadline) ? sizeof(int64_t) : 0);

@@ -1,17 +1,18 @@
 #include "fuseecore/pool/operation_log.h"
 
+#include <absl/cleanup/cleanup.h>
+
 #include <mutex>
+#include <stdexcept>
 
 namespace fusee {
 namespace {
 
-// Ids are reserved in the pool this many at a time, so the seat's next holder starts above them.
-constexpr uint64_t kReservedIds = uint64_t{1} << 30;
 // On a full pool, every write would otherwise ask every node.
 constexpr Micros kRefusalMemory{1000};
 
 void prefetch_for_writing(const Pool& pool, Address object, size_t bytes) {
-  for (uint32_t replica = 0; replica < pool.replicas(); ++replica) {
+  for (uint32_t replica = 0; replica < pool.geometry().replicas; ++replica) {
     const std::byte* start = pool.peek(object, replica);
     __builtin_prefetch(start, 1);
     __builtin_prefetch(start + std::min<size_t>(bytes, 128) - 1, 1);
@@ -29,23 +30,30 @@ OperationLog::OperationLog(Pool& pool, Slabs& slabs, BlockStock& stock)
       checkpoint_mutex_(pool.scheduler()),
       landed_(pool.scheduler()) {}
 
-void OperationLog::open() {
+void OperationLog::open(const KeyCountBytes& key_counts) {
   Batch batch(pool_);
   batch.read(pool_.layout().write_id_limit(pool_.seat()), &id_limit_, sizeof id_limit_);
   checkpoint_.sequence = Checkpoint::read(batch, pool_.seat()).sequence;
-  next_id_ = std::max(id_limit_, static_cast<uint64_t>(pool_.seat()) << kWriteCounterBits) + 1;
+  next_id_ = first_id_above(id_limit_, pool_.seat());
   cut();
-  advance();
+  advance(key_counts);
 }
 
-void OperationLog::close() {
+void OperationLog::close(const KeyCountBytes& key_counts) {
+  cut_.lists = 0;
+  cut();
+  advance(key_counts);
   for (Address& tail : tails_) {
     if (!tail) continue;
     --slabs_.find(tail)->in_log_tail;
     slabs_.give_back(std::exchange(tail, {}));
   }
-  cut();
-  advance();
+}
+
+void OperationLog::abandon_lost_lists() {
+  for (Address& tail : tails_) {
+    if (tail && pool_.is_lost(tail)) tail = {};
+  }
 }
 
 void OperationLog::cut() {
@@ -57,7 +65,8 @@ void OperationLog::cut() {
   }
 }
 
-void OperationLog::advance() {
+void OperationLog::advance(const KeyCountBytes& settled_key_counts) {
+  cut_.key_counts = settled_key_counts;
   const std::scoped_lock lock(checkpoint_mutex_);
   cut_.sequence = checkpoint_.sequence;
   checkpoint_ = cut_;
@@ -70,7 +79,7 @@ void OperationLog::write_checkpoint() {
     id_limit_ = next_id_ + kReservedIds;
     batch.store(pool_.layout().write_id_limit(pool_.seat()), id_limit_);
   }
-  checkpoint_.write(batch);
+  checkpoint_.write(batch, pool_.seat());
   batch.run();
 }
 
@@ -80,17 +89,26 @@ Address OperationLog::promise(ListId list) {
   return address;
 }
 
+void OperationLog::start_list(ListId list) {
+  const Address head = promise(list);
+  const std::scoped_lock lock(checkpoint_mutex_);
+  for (Checkpoint* checkpoint : {&checkpoint_, &cut_}) {
+    const auto marks = std::span(checkpoint->marks).first(checkpoint->lists);
+    const auto index =
+        static_cast<size_t>(std::ranges::find(marks, list, Checkpoint::list_in) - marks.begin());
+    checkpoint->marks[index] = Checkpoint::mark(list, head);
+    checkpoint->lists = std::max(checkpoint->lists, index + 1);
+  }
+  write_checkpoint();
+  if (!pool_.is_lost(head)) tails_[static_cast<size_t>(list)] = head;
+}
+
 bool OperationLog::make_room(ListId list) {
   const std::scoped_lock refill_lock(refill_mutex_);
   Micros& refused_until = refused_until_[static_cast<size_t>(arena_of(list))];
   while (!has_room(list)) {
     if (slabs_.has_free(list)) {
-      const Address head = promise(list);
-      const std::scoped_lock lock(checkpoint_mutex_);
-      checkpoint_.marks[checkpoint_.lists++] = Checkpoint::mark(list, head);
-      cut_.marks[cut_.lists++] = Checkpoint::mark(list, head);
-      write_checkpoint();
-      tails_[static_cast<size_t>(list)] = head;
+      start_list(list);
     } else if (pool_.scheduler().now() < refused_until) {
       return false;
     } else if (!stock_.acquire(list)) {
@@ -110,11 +128,14 @@ ListId LogWriter::list_with_room(Arena arena, SizeClass size_class) {
 }
 
 ObjectRef LogWriter::append(ObjectHeader& object, Arena arena, SizeClass size_class) {
+  if (bytes_of(size_class) > log_.pool_.geometry().block_bytes) {
+    throw std::length_error("an object is larger than this pool's blocks");
+  }
   const ListId list = list_with_room(arena, size_class);
   const Address next = log_.promise(list);
   const Address address = std::exchange(log_.tails_[static_cast<size_t>(list)], next);
   const Pool& pool = log_.pool_;
-  if (pool.mapped()) prefetch_for_writing(pool, next, bytes_of(size_class));
+  if (pool.direct()) prefetch_for_writing(pool, next, bytes_of(size_class));
 
   object.write_id = last_id_ = log_.last_entry_id_ = log_.next_id();
   object.won = 0;
@@ -125,17 +146,40 @@ ObjectRef LogWriter::append(ObjectHeader& object, Arena arena, SizeClass size_cl
   slab.last_write_id = last_id_;
 
   batch_.write(address, &object, (object.total_bytes() + 7) & ~size_t{7});
-  batch_.store(pool.layout().state_of(address), ObjectState::used);
-  if (!pool.mapped() && first_id_ == 0) log_.in_flight_.push_back(first_id_ = last_id_);
+  if (keeps_free_map(arena)) unrecorded_.push_back(address);
+  if (batch_.size() != 0 && first_id_ == 0) log_.in_flight_.push_back(first_id_ = last_id_);
   return {address, size_class};
 }
 
-void LogWriter::flush_in_order() {
-  const FabricStatus status = batch_.try_run();
+void LogWriter::record_allocations() {
+  for (const Address object : std::span(unrecorded_).first(landed_)) {
+    batch_.store(log_.pool_.layout().state_of(object), ObjectState::used);
+  }
+  unrecorded_.erase(unrecorded_.begin(),
+                    unrecorded_.begin() + static_cast<ptrdiff_t>(std::exchange(landed_, 0)));
+}
+
+void LogWriter::leave_unrecorded(Address object) {
+  if (!unrecorded_.empty() && unrecorded_.back() == object) unrecorded_.pop_back();
+  landed_ = std::min(landed_, unrecorded_.size());
+}
+
+void LogWriter::run_entries() {
+  const absl::Cleanup leave = [this] { leave_flight(); };
+  record_allocations();
+  batch_.run();
+}
+
+void LogWriter::leave_flight() {
+  if (first_id_ == 0) return;
   std::vector<uint64_t>& in_flight = log_.in_flight_;
   in_flight.erase(std::ranges::lower_bound(in_flight, std::exchange(first_id_, 0)));
   log_.landed_.notify_all();
-  if (status != FabricStatus::ok) throw Unavailable("a memory node is unreachable");
+}
+
+void LogWriter::wait_for_turn() {
+  leave_flight();
+  const std::vector<uint64_t>& in_flight = log_.in_flight_;
   log_.landed_.wait([&] { return in_flight.empty() || in_flight.front() > last_id_; });
 }
 

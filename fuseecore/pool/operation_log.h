@@ -18,6 +18,13 @@ struct NeedsMemory {
   ListId list{};
 };
 
+// Ids are reserved in the pool this many at a time, so the seat's next holder starts above them.
+inline constexpr uint64_t kReservedIds = uint64_t{1} << 30;
+
+constexpr uint64_t first_id_above(uint64_t stored_limit, Seat seat) {
+  return std::max(stored_limit, static_cast<uint64_t>(seat) << kWriteCounterBits) + 1;
+}
+
 // The embedded operation log. Every object is an entry: it is written once, together with the
 // address of the next object of its list.
 //
@@ -29,9 +36,11 @@ class OperationLog {
   OperationLog(Pool& pool, Slabs& slabs, BlockStock& stock);
 
   // Continues the seat's write ids and starts an empty log.
-  void open();
+  void open(const KeyCountBytes& key_counts);
   // Returns the addresses that were promised to entries to come.
-  void close();
+  void close(const KeyCountBytes& key_counts);
+  // Lets lists whose next entry was to be in a lost region start again elsewhere.
+  void abandon_lost_lists();
 
   // Never the same twice in the pool's life.
   uint64_t next_id() { return next_id_++; }
@@ -39,7 +48,8 @@ class OperationLog {
   // Notes where the lists end now, for the attempts that have started so far.
   void cut();
   // Moves the low-water marks to the last cut. Its attempts must have settled.
-  void advance();
+  void advance(const KeyCountBytes& settled_key_counts);
+  [[nodiscard]] uint64_t cut_id() const { return cut_.settled_id; }
   [[nodiscard]] uint64_t settled_id() const { return checkpoint_.settled_id; }
   [[nodiscard]] bool has_unsettled_entries() const { return last_entry_id_ >= settled_id(); }
 
@@ -53,6 +63,7 @@ class OperationLog {
     return tails_[static_cast<size_t>(list)] && slabs_.has_free(list);
   }
   Address promise(ListId list);
+  void start_list(ListId list);
   void write_checkpoint();
 
   Pool& pool_;
@@ -76,18 +87,45 @@ class OperationLog {
 class LogWriter {
  public:
   explicit LogWriter(OperationLog& log) : log_(log), batch_(log.pool_) {}
+  LogWriter(const LogWriter&) = delete;
+  LogWriter& operator=(const LogWriter&) = delete;
+  ~LogWriter() { leave_flight(); }
 
   // Allocates a place for `object`, completes its header and starts writing it. The object must
   // live until flush(). Throws NeedsMemory.
   ObjectRef append(ObjectHeader& object, Arena arena, SizeClass size_class);
   ObjectRef append(ObjectHeader& object, Arena arena) {
-    return append(object, arena, class_for(object.total_bytes()));
+    return append(object, arena,
+                  arena == Arena::records ? kRecordClass : class_for(object.total_bytes()));
   }
   // Returns when these entries and all earlier ones are on every replica. Other fibers wait for
   // it, so it must follow append() without waiting for any of them.
   void flush() {
-    if (first_id_ == 0) return batch_.run();
-    flush_in_order();
+    if (first_id_ == 0) {
+      batch_.run();
+    } else {
+      run_entries();
+    }
+    await_earlier_entries();
+  }
+  // The second half of flush(), for a caller that has run the batch itself.
+  void await_earlier_entries() {
+    landed_ = unrecorded_.size();
+    if (!log_.in_flight_.empty()) wait_for_turn();
+  }
+  [[nodiscard]] bool has_entries_in_flight() const { return first_id_ != 0; }
+
+  // Adds the writes that show flushed objects as used in the free maps, which must run before
+  // anything is published. They wait for the flush since recovery could not find the objects of an
+  // unfinished one, and so could not free them.
+  void record_allocations();
+  [[nodiscard]] bool has_allocations_in_flight() const { return landed_ < unrecorded_.size(); }
+  // For the last object appended with a free map, if the caller records it itself.
+  void leave_unrecorded(Address object);
+  // For an attempt whose objects are all garbage.
+  void forget_allocations() {
+    unrecorded_.clear();
+    landed_ = 0;
   }
 
   // For verbs that may travel with the entries.
@@ -96,12 +134,16 @@ class LogWriter {
 
  private:
   ListId list_with_room(Arena arena, SizeClass size_class);
-  void flush_in_order();
+  void run_entries();
+  void leave_flight();
+  void wait_for_turn();
 
   OperationLog& log_;
   Batch batch_;
   uint64_t first_id_ = 0;
   uint64_t last_id_ = 0;
+  std::vector<Address> unrecorded_;
+  size_t landed_ = 0;  // how many of those have been flushed
 };
 
 }  // namespace fusee

@@ -9,17 +9,8 @@
 namespace fusee {
 namespace {
 
-Pool::Place place_of(const RegionReplica& replica, uint64_t region_bytes,
-                     std::span<const Mapping> mappings) {
-  Pool::Place place{.offset = replica.frame * region_bytes, .node = replica.node};
-  if (mappings.empty()) return place;
-  const auto node = static_cast<size_t>(replica.node);
-  if (node >= mappings.size() ||
-      !memory_ops::in_bounds(mappings[node], place.offset, region_bytes)) {
-    throw std::invalid_argument("a region lies outside its node's memory");
-  }
-  place.mapped = mappings[node].base + place.offset;
-  return place;
+void add_once(std::vector<NodeId>& nodes, NodeId node) {
+  if (std::ranges::count(nodes, node) == 0) nodes.push_back(node);
 }
 
 }  // namespace
@@ -30,24 +21,80 @@ Pool::Pool(Scheduler& scheduler, Fabric& fabric, const PoolMap& map, Seat seat,
       fabric_(fabric),
       geometry_(map.geometry),
       layout_(map.geometry),
-      regions_(map.regions.size()),
+      tuning_(tuning),
       mapped_(!fabric.mappings().empty()),
-      seat_(seat),
-      tuning_(tuning) {
-  if (regions_ == 0 || regions_ > kMaxPoolBytes / geometry_.region_bytes) {
-    throw std::invalid_argument("a pool needs at least one region and at most 2 TB");
-  }
+      seat_(seat) {
   if (static_cast<uint32_t>(seat) >= geometry_.seats) throw std::invalid_argument("no such seat");
-  for (const auto& replicas : map.regions) {
-    if (replicas.size() != geometry_.replicas) {
-      throw std::invalid_argument("a region has the wrong number of replicas");
+  install(map, {});
+}
+
+// A node that could not be mapped is left to the fabric, whose verbs to it fail.
+Pool::Place Pool::place_of(const RegionReplica& replica) {
+  Place place{.offset = replica.frame * geometry_.region_bytes, .node = replica.node};
+  const std::span<const Mapping> mappings = fabric_.mappings();
+  const auto node = static_cast<size_t>(replica.node);
+  if (node < mappings.size() &&
+      memory_ops::in_bounds(mappings[node], place.offset, geometry_.region_bytes)) {
+    place.mapped = mappings[node].base + place.offset;
+  } else {
+    plain_ = false;
+  }
+  return place;
+}
+
+std::vector<uint32_t> Pool::install(const PoolMap& map, std::span<const RegionCopy> copies) {
+  if (map.geometry != geometry_ || map.regions.size() < std::max<size_t>(regions_.size(), 1) ||
+      map.regions.size() > kMaxPoolBytes / geometry_.region_bytes) {
+    throw std::invalid_argument("a pool has one geometry, never shrinks, and holds at most 2 TB");
+  }
+  regions_.resize(map.regions.size());
+  nodes_.clear();
+  primary_nodes_.clear();
+  plain_ = mapped_ && copies.empty();
+  std::vector<uint32_t> new_primaries;
+  for (uint32_t number = 0; number < regions_.size(); ++number) {
+    const std::vector<RegionReplica>& replicas = map.regions[number];
+    if (replicas.size() > kMaxReplicas)
+      throw std::invalid_argument("a region has too many replicas");
+    Region& region = regions_[number];
+    const Place primary = replicas.empty() ? Place{} : place_of(replicas[kPrimary]);
+    if (primary != region.places[kPrimary] || replicas.empty() != (region.replicas == 0)) {
+      new_primaries.push_back(number);
     }
+    region.places.fill(primary);
+    region.replicas = 0;
     for (const RegionReplica& replica : replicas) {
-      places_.push_back(place_of(replica, geometry_.region_bytes, fabric.mappings()));
+      region.places[region.replicas++] = place_of(replica);
+      add_once(nodes_, replica.node);
     }
-    if (std::ranges::count(allocating_nodes_, replicas[kPrimary].node) == 0) {
-      allocating_nodes_.push_back(replicas[kPrimary].node);
+    if (replicas.empty()) {
+      plain_ = false;
+    } else {
+      add_once(primary_nodes_, primary.node);
     }
+  }
+  install_copies(copies);
+  return new_primaries;
+}
+
+void Pool::install_copies(std::span<const RegionCopy> copies) {
+  for (uint32_t number = 0; number < regions_.size(); ++number) {
+    std::optional<Copy>& copy = regions_[number].copy;
+    const auto wanted = std::ranges::find(copies, number, &RegionCopy::region);
+    if (wanted == copies.end()) {
+      copy.reset();
+    } else if (const Place target = place_of(wanted->target); !copy || copy->target != target) {
+      copy = Copy{target, std::vector<bool>(geometry_.region_bytes / kDirtyPageBytes)};
+    }
+  }
+}
+
+void Pool::note_write(Address address, size_t length) {
+  std::optional<Copy>& copy = regions_[layout_.region_of(address)].copy;
+  if (!copy) return;
+  const uint64_t start = layout_.offset_in_region(address);
+  for (uint64_t page = start / kDirtyPageBytes; page * kDirtyPageBytes < start + length; ++page) {
+    copy->dirty_pages[page] = true;
   }
 }
 

@@ -16,18 +16,18 @@ void append(std::vector<Address>& to, const std::vector<Address>& from) {
 
 }  // namespace
 
-void Reclaimer::flush() {
+void Reclaimer::flush(Batch& batch) {
   const Layout& layout = pool_.layout();
   std::vector<Retired> retired;
   retired.reserve(std::min<size_t>(retired_.size(), 8192));
   retired.swap(retired_);
   absl::flat_hash_set<uint32_t> foreign_blocks;
-  Batch batch(pool_);
   for (const auto& [object, cached_id] : retired) {
     // Posted before the state and to the same node, so it lands before the owner can see the free.
     if (cached_id != 0 && !pool_.mapped()) batch.store(object, cached_id | kRetiredBit, kPrimary);
     if (Slabs::Slab* slab = slabs_.find(object)) {
-      batch.store(layout.state_of(object), ObjectState::free);
+      if (keeps_free_map(arena_of(slab->list)))
+        batch.store(layout.state_of(object), ObjectState::free);
       ++slab->in_limbo;
       fresh_.own.push_back(object);
     } else {
@@ -47,7 +47,7 @@ std::vector<uint32_t> Reclaimer::noticed_blocks(Batch& batch, bool& more) {
   const Layout& layout = pool_.layout();
   std::vector<uint8_t> notices(layout.first_block(pool_.regions()));
   for (uint64_t region = 0; region < pool_.regions(); ++region) {
-    if (slabs_.blocks_in(region) == 0) continue;
+    if (slabs_.blocks_in(region) == 0 || pool_.region(region).replicas == 0) continue;
     const uint32_t first = layout.first_block(region);
     batch.read(layout.notice(first), &notices[first], layout.blocks_per_region());
   }
@@ -56,7 +56,7 @@ std::vector<uint32_t> Reclaimer::noticed_blocks(Batch& batch, bool& more) {
   std::vector<uint32_t> blocks;
   for (size_t seen = 0; seen < notices.size() && blocks.size() < kBlocksCollectedAtOnce; ++seen) {
     const uint32_t block = next_noticed_block_;
-    if (++next_noticed_block_ == notices.size()) next_noticed_block_ = 0;
+    if (++next_noticed_block_ >= notices.size()) next_noticed_block_ = 0;
     if (notices[block] == 0 || slabs_.find(block) == nullptr) continue;
     more = true;
     if (!slabs_.find(block)->collecting) blocks.push_back(block);
@@ -65,29 +65,49 @@ std::vector<uint32_t> Reclaimer::noticed_blocks(Batch& batch, bool& more) {
 }
 
 bool Reclaimer::collect() {
-  const Layout& layout = pool_.layout();
   Batch batch(pool_);
   bool more = false;
-  const std::vector<uint32_t> blocks = noticed_blocks(batch, more);
+  read_free_maps(batch, noticed_blocks(batch, more), false);
+  return more;
+}
 
+void Reclaimer::take_over(std::span<const uint32_t> blocks) {
+  Batch batch(pool_);
+  read_free_maps(batch, blocks, true);
+}
+
+void Reclaimer::read_free_maps(Batch& batch, std::span<const uint32_t> blocks, bool newly_owned) {
+  const Layout& layout = pool_.layout();
   const size_t map_bytes = layout.free_map_bytes();
-  std::vector<ObjectState> maps(blocks.size() * map_bytes);
+  // An owner that died may have taken an object back on some replicas only.
+  const uint32_t replicas = newly_owned ? pool_.geometry().replicas : 1;
+  std::vector<ObjectState> maps(blocks.size() * replicas * map_bytes);
   for (size_t i = 0; i < blocks.size(); ++i) {
     // Cleared first: a free that this read misses leaves a new notice.
     batch.store(layout.notice(blocks[i]), uint8_t{0}, kPrimary);
-    batch.read(layout.free_map(blocks[i]), &maps[i * map_bytes], map_bytes);
+    for (uint32_t replica = 0; replica < replicas; ++replica) {
+      batch.read(layout.free_map(blocks[i]), &maps[(i * replicas + replica) * map_bytes], map_bytes,
+                 replica);
+    }
   }
   batch.run();
 
   for (size_t i = 0; i < blocks.size(); ++i) {
     Slabs::Slab& slab = *slabs_.find(blocks[i]);
-    const std::vector<Address> objects = slabs_.objects_in_state(
-        slab, std::span(maps).subspan(i * map_bytes, map_bytes), ObjectState::retired);
-    slab.collecting = !objects.empty();
-    slab.in_limbo += static_cast<uint32_t>(objects.size());
-    append(fresh_.collected, objects);
+    const uint64_t object_bytes = bytes_of(class_of(slab.list));
+    for (uint64_t offset = 0; offset < slab.capacity * object_bytes; offset += object_bytes) {
+      const ObjectState* states = &maps[i * replicas * map_bytes + offset / kMinObjectBytes];
+      if (*states == ObjectState::used || (*states == ObjectState::free && !newly_owned)) continue;
+      bool free_everywhere = true;
+      for (uint32_t replica = 0; replica < replicas; ++replica) {
+        free_everywhere &= states[replica * map_bytes] == ObjectState::free;
+      }
+      (free_everywhere ? fresh_.own : fresh_.collected)
+          .push_back(layout.block_start(slab.block) + offset);
+      slab.collecting |= !free_everywhere;
+      ++slab.in_limbo;
+    }
   }
-  return more;
 }
 
 void Reclaimer::ripen(const EpochTable& table) {
@@ -114,25 +134,13 @@ void Reclaimer::reuse(const Cohort& cohort) {
   }
   batch.run();
   for (const Address object : cohort.collected) slabs_.find(object)->collecting = false;
+  pool_.stats().objects_reclaimed += cohort.own.size() + cohort.collected.size();
   for (const auto* objects : {&cohort.own, &cohort.collected}) {
     for (const Address object : *objects) {
       --slabs_.find(object)->in_limbo;
       slabs_.give_back(object);
     }
   }
-}
-
-void Reclaimer::abandon() {
-  limbo_.push_back(std::exchange(fresh_, {}));
-  Batch batch(pool_);
-  for (const Cohort& cohort : limbo_) {
-    for (const Address object : cohort.own) {
-      batch.store(pool_.layout().state_of(object), ObjectState::retired);
-      if (batch.size() >= kVerbsAtOnce) batch.run();
-    }
-  }
-  batch.run();
-  limbo_.clear();
 }
 
 }  // namespace fusee

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <span>
 #include <vector>
 
 #include "fuseecore/pool/batch.h"
@@ -26,14 +27,15 @@ class Reclaimer {
   // The rest is for one background fiber, in this order.
 
   // Writes the retirements so far to the free maps.
-  void flush();
+  void flush(Batch& batch);
+  // Finds what is free in blocks that have just been adopted. Their last owner may have freed it
+  // only a moment ago, so it waits like the rest.
+  void take_over(std::span<const uint32_t> blocks);
   // Looks for objects that others freed in this client's blocks; true if there may be more.
   bool collect();
   // Starts the wait for what was flushed or collected, and ends it where `table` allows. The
   // table must have been read after both.
   void ripen(const EpochTable& table);
-  // Marks what still waits as retired, for the blocks' next owners to collect.
-  void abandon();
 
   [[nodiscard]] bool has_retired() const { return !retired_.empty(); }
   [[nodiscard]] bool has_waiting() const { return !limbo_.empty() || !fresh_.empty(); }
@@ -52,6 +54,7 @@ class Reclaimer {
   };
 
   std::vector<uint32_t> noticed_blocks(Batch& batch, bool& more);
+  void read_free_maps(Batch& batch, std::span<const uint32_t> blocks, bool newly_owned);
   void reuse(const Cohort& cohort);
 
   Pool& pool_;

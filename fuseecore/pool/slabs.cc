@@ -3,29 +3,38 @@
 namespace fusee {
 
 Slabs::Slabs(const Layout& layout, uint32_t block_bytes, uint64_t regions)
-    : layout_(layout),
-      block_bytes_(block_bytes),
-      slabs_(layout.first_block(regions)),
-      blocks_in_region_(regions) {}
+    : layout_(layout), block_bytes_(block_bytes) {
+  grow(regions);
+}
 
-Slabs::Slab& Slabs::create(uint32_t block, ListId list) {
+void Slabs::grow(uint64_t regions) {
+  slabs_.resize(layout_.first_block(regions));
+  blocks_in_region_.resize(regions);
+}
+
+void Slabs::seal(uint64_t region) {
+  for (uint32_t block = layout_.first_block(region); block < layout_.first_block(region + 1);
+       ++block) {
+    Slab* slab = find(block);
+    if (slab == nullptr) continue;
+    std::erase(open_[static_cast<size_t>(slab->list)], slab);
+    slab->sealed = true;
+    slab->untouched = 0;
+    slab->freed.clear();
+  }
+}
+
+Slabs::Slab& Slabs::add_full(uint32_t block, ListId list) {
   slabs_.at(block) = std::make_unique<Slab>(
       Slab{.block = block, .list = list, .capacity = block_bytes_ / bytes_of(class_of(list))});
   ++blocks_in_region_[block / layout_.blocks_per_region()];
   return *slabs_[block];
 }
 
-void Slabs::add(uint32_t block, ListId list) {
-  Slab& slab = create(block, list);
+void Slabs::add_fresh(uint32_t block, ListId list) {
+  Slab& slab = add_full(block, list);
   slab.untouched = slab.capacity;
   open_[static_cast<size_t>(list)].push_back(&slab);
-}
-
-void Slabs::add(uint32_t block, ListId list, std::span<const ObjectState> free_map) {
-  const Slab& slab = create(block, list);
-  for (const Address object : objects_in_state(slab, free_map, ObjectState::free)) {
-    give_back(object);
-  }
 }
 
 void Slabs::remove(uint32_t block) {
@@ -55,6 +64,7 @@ Address Slabs::take(ListId list) {
 
 void Slabs::give_back(Address object) {
   Slab& slab = *find(object);
+  if (slab.sealed) return;
   if (slab.available() == 0) open_[static_cast<size_t>(slab.list)].push_back(&slab);
   slab.freed.push_back(
       static_cast<uint16_t>(object.units() - layout_.block_start(slab.block).units()));
@@ -62,19 +72,6 @@ void Slabs::give_back(Address object) {
   slab.freed = std::vector<uint16_t>();
   slab.untouched = slab.capacity;
   emptied_.push_back(slab.block);
-}
-
-std::vector<Address> Slabs::objects_in_state(const Slab& slab,
-                                             std::span<const ObjectState> free_map,
-                                             ObjectState wanted) const {
-  std::vector<Address> objects;
-  const uint64_t object_bytes = bytes_of(class_of(slab.list));
-  for (uint64_t offset = 0; offset < slab.capacity * object_bytes; offset += object_bytes) {
-    if (free_map[offset / kMinObjectBytes] == wanted) {
-      objects.push_back(layout_.block_start(slab.block) + offset);
-    }
-  }
-  return objects;
 }
 
 }  // namespace fusee

@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <deque>
 #include <memory>
-#include <span>
 #include <utility>
 #include <vector>
 
@@ -40,6 +39,7 @@ class Slabs {
     uint32_t in_limbo = 0;        // freed, but not yet safe to reuse
     uint32_t in_log_tail = 0;     // promised to a log list as its next entry
     uint64_t last_write_id = 0;
+    bool sealed = false;
     bool collecting = false;  // its free map shows objects that are already in limbo
 
     [[nodiscard]] size_t available() const { return untouched + freed.size(); }
@@ -48,9 +48,13 @@ class Slabs {
 
   Slabs(const Layout& layout, uint32_t block_bytes, uint64_t regions);
 
-  // Takes over a fresh block, or one with the given free map.
-  void add(uint32_t block, ListId list);
-  void add(uint32_t block, ListId list, std::span<const ObjectState> free_map);
+  void grow(uint64_t regions);
+  // Hands out nothing more from a region that is lost.
+  void seal(uint64_t region);
+
+  void add_fresh(uint32_t block, ListId list);
+  // A block with no object known to be free.
+  Slab& add_full(uint32_t block, ListId list);
   void remove(uint32_t block);
 
   [[nodiscard]] bool has_free(ListId list) const { return !open(list).empty(); }
@@ -69,14 +73,7 @@ class Slabs {
   // Blocks that have become empty since the last call; they may have been used again since.
   std::vector<uint32_t> take_emptied() { return std::exchange(emptied_, {}); }
 
-  // The objects of `slab` that `free_map` shows in the state `wanted`.
-  [[nodiscard]] std::vector<Address> objects_in_state(const Slab& slab,
-                                                      std::span<const ObjectState> free_map,
-                                                      ObjectState wanted) const;
-
  private:
-  Slab& create(uint32_t block, ListId list);
-
   const Layout& layout_;
   uint32_t block_bytes_;
   std::vector<std::unique_ptr<Slab>> slabs_;

@@ -47,7 +47,7 @@ std::vector<const ObjectHeader*> load_nodes(Batch& batch, Scratch& scratch,
 const ObjectHeader& node_in_place(Pool& pool, const TreeRef& node) {
   const ObjectRef place = object_of(node);
   const size_t bytes = bytes_of(place.size_class);
-  const std::byte* start = pool.places(place.address, bytes)[kPrimary].mapped +
+  const std::byte* start = pool.region_at(place.address, bytes).places[kPrimary].mapped +
                            pool.layout().offset_in_region(place.address);
   // A search would otherwise miss the cache line by line.
   for (size_t line = 64; line < std::min(bytes, kPrefetchedBytes); line += 64) {
@@ -101,7 +101,7 @@ ObjectHeader& NodeStore::draft(size_t payload_bytes) {
 }
 
 TreeRef NodeStore::append(ObjectHeader& node, SizeClass size_class, Shape shape) {
-  node.attempt_id = attempt_id_;
+  node.set_attempt(attempt_id_);
   const ObjectRef place = writer_.append(node, arena_, size_class);
   added_.push_back(place.address);
   ++batch().pool().stats().tree_nodes_written;

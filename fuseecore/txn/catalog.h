@@ -8,6 +8,24 @@
 
 namespace fusee {
 
+// The word that pauses the cluster. Its sequence number grows with every change. The pool has two
+// catalogs, so that one release both ends the pause and puts a whole new catalog in force.
+struct BarrierWord {
+  uint64_t holder : 9 = 0;
+  uint64_t held : 1 = 0;
+  uint64_t catalog : 1 = 0;
+  uint64_t sequence : 51 = 0;
+  uint64_t zero : 2 = 0;  // where a slot word has its kind
+
+  [[nodiscard]] BarrierWord released() const {
+    BarrierWord word = *this;
+    ++word.sequence;
+    word.held = 0;
+    return word;
+  }
+};
+static_assert(sizeof(BarrierWord) == 8);
+
 // Which space of keys each database number stands for. It changes only under the barrier.
 //
 // A space is a generation and, in its low bits, the key counter that it uses. Flushing gives a

@@ -8,9 +8,7 @@
 namespace fusee {
 namespace {
 
-// Drop lists all take one size class, so that a full pool need keep only that one in reserve.
-constexpr SizeClass kDropListClass = class_for(512);
-constexpr size_t kDropsPerList = (bytes_of(kDropListClass) - sizeof(ObjectHeader)) / sizeof(Drop);
+constexpr size_t kDropsPerList = (bytes_of(kRecordClass) - sizeof(ObjectHeader)) / sizeof(Drop);
 
 bool needs_validation(const Entry& entry) {
   return (entry.observed || entry.change != Entry::Change::none) && !entry.held();
@@ -63,9 +61,9 @@ void write_drop_lists(Workspace& work) {
   for (std::span<const Drop> drops = work.nodes.dropped(); !drops.empty();) {
     const auto some = drops.first(std::min(drops.size(), kDropsPerList));
     ObjectHeader& list = draft_object(work.scratch, ObjectKind::drop_list, 0, 0, some.size_bytes());
-    list.attempt_id = work.id();
+    list.set_attempt(work.id());
     std::memcpy(list.at(list.value_offset()), some.data(), some.size_bytes());
-    work.garbage.push_back(work.writer.append(list, Arena::records, kDropListClass).address);
+    work.garbage.push_back(work.writer.append(list, Arena::records).address);
     drops = drops.subspan(some.size());
   }
 }
@@ -111,8 +109,7 @@ void commit_one_key(Workspace& work, Entry& entry) {
           ? entry.outcome
           : work.write_marker(entry, ObjectKind::erasure, kOwnRound, entry.outcome.bits());
   write_drop_lists(work);
-  work.writer.flush();
-  if (!work.install(entry, entry.outcome, logged.address(), count_change(entry))) {
+  if (!work.install_alone(entry, entry.outcome, logged, count_change(entry))) {
     throw Conflict{entry.lookup.slot(), entry.lookup.word()};
   }
 }
@@ -131,16 +128,13 @@ void install_intents(Workspace& work) {
     const Word intent = entry->change == Entry::Change::put
                             ? entry->outcome.with_kind(WordKind::intent)
                             : work.write_marker(*entry, ObjectKind::erasure, 0, 0);
-    work.installer.add(entry->lookup, intent);
+    work.installer.add(entry->lookup, intent, intent);
     intents.emplace_back(entry, intent);
   }
   write_drop_lists(work);
   work.writer.flush();
 
-  work.in_doubt = true;
-  work.installer.decide(work.id());
-  work.batch().run();
-  work.in_doubt = false;
+  work.install_intents();
   const Entry* lost = nullptr;
   for (size_t i = 0; i < intents.size(); ++i) {
     if (work.installer.installed(i)) {
@@ -155,30 +149,19 @@ void install_intents(Workspace& work) {
 // The record must not exist before everything that it commits does.
 void decide_and_release(Workspace& work) {
   ObjectHeader& record = draft_object(work.scratch, ObjectKind::commit, 0, 0, 0);
-  record.attempt_id = work.id();
+  record.set_attempt(work.id());
   work.garbage.push_back(work.writer.append(record, Arena::records).address);
-  work.in_doubt = true;
   for (const Entry* entry : work.entries.all()) {
-    if (entry->changes_slot()) work.core.counter.add(entry->lookup.key.space, count_change(*entry));
+    if (entry->changes_slot()) work.count(*entry, count_change(*entry));
   }
   work.core.counter.publish(work.batch());
-  work.writer.flush();
+  try {
+    work.writer.flush();
+  } catch (const DataLost&) {
+    // The decision stands, though only this client can now carry it out.
+  }
   work.release_intents(true);
   ++work.core.pool.stats().multi_key_commits;
-}
-
-void commit_locked(Workspace& work, uint64_t age) {
-  for (Entry* entry : work.entries.all()) {
-    if (entry->change != Entry::Change::none && !entry->held()) lock_key(work, *entry, age);
-  }
-  if (std::ranges::none_of(work.entries.all(), &Entry::changes_slot)) return abort(work);
-  for (Entry* entry : work.entries.all()) {
-    if (entry->changes_slot()) write_outcome(work, *entry);
-  }
-  write_drop_lists(work);
-  work.writer.flush();
-  decide_and_release(work);
-  clean_up_after_commit(work);
 }
 
 // An absent key's buckets may differ only by this attempt's intents, and only where those replaced
@@ -222,6 +205,29 @@ bool validate(Workspace& work) {
   });
 }
 
+void commit_locked(Workspace& work, uint64_t age) {
+  for (Entry* entry : work.entries.all()) {
+    if (entry->change == Entry::Change::none || entry->held()) continue;
+    if (entry->observed && entry->change == Entry::Change::erase) continue;
+    lock_key(work, *entry, age);
+    if (entry->observed && entry->found()) throw Conflict{};
+  }
+  // For the absent keys that there was no room to lock.
+  if (!validate(work)) throw Conflict{};
+  if (std::ranges::none_of(work.entries.all(), &Entry::changes_slot)) return abort(work);
+  for (Entry* entry : work.entries.all()) {
+    if (!entry->changes_slot()) continue;
+    write_outcome(work, *entry);
+    if (entry->change == Entry::Change::erase) work.write_marker(*entry, ObjectKind::erasure, 0, 0);
+  }
+  write_drop_lists(work);
+  work.writer.flush();
+  work.writer.record_allocations();
+  work.batch().run();
+  decide_and_release(work);
+  clean_up_after_commit(work);
+}
+
 }  // namespace
 
 bool view_is_consistent(Workspace& work) {
@@ -261,8 +267,12 @@ void commit(Workspace& work, uint64_t lock_age) {
 }
 
 void abort(Workspace& work) {
-  work.nodes.flush();
-  work.in_doubt = true;
+  try {
+    work.nodes.flush();
+  } catch (const DataLost&) {
+    // Those objects are garbage anyway.
+  }
+  work.writer.forget_allocations();
   work.release_intents(false);
   retire_all(work, work.garbage);
   retire_all(work, work.garbage_on_abort);

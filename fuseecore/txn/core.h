@@ -4,6 +4,7 @@
 
 #include "fuseecore/index/directory.h"
 #include "fuseecore/index/index_cache.h"
+#include "fuseecore/index/journal.h"
 #include "fuseecore/pool/block_stock.h"
 #include "fuseecore/pool/epochs.h"
 #include "fuseecore/pool/operation_log.h"
@@ -29,6 +30,7 @@ struct Core {
   Directory directory{pool.layout().root_subtable()};
   IndexCache cache{pool};
   NodeCache node_cache{pool.mapped() ? 0 : pool.tuning().cached_tree_nodes};
+  Journal journal;
   Catalog catalog;
   KeyCounter counter{catalog};
   // Trees and nodes that commits have unlinked, to be retired in the background.

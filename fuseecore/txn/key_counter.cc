@@ -10,16 +10,25 @@ namespace fusee {
 void KeyCounter::load(Batch& batch) {
   batch.read(batch.pool().layout().key_counts(batch.pool().seat()), &records_, sizeof records_);
   batch.run();
+  cut();
 }
 
-void KeyCounter::add(uint32_t space, KeyCount change) {
+void KeyCounter::add(uint32_t space, KeyCount change, bool settles_with_cut) {
   if (change.keys == 0 && change.expiring == 0) return;
   if (!catalog_.is_live(space)) return;
-  Record& record = records_[space % kDatabases];
-  if (record.space != space) record = {space, {}};
-  record.count.keys += change.keys;
-  record.count.expiring += change.expiring;
+  const auto add_to = [&](Records& records) {
+    Record& record = records[space % kDatabases];
+    if (record.space != space) record = {space, {}};
+    record.count.keys += change.keys;
+    record.count.expiring += change.expiring;
+  };
+  add_to(records_);
+  if (settles_with_cut) add_to(at_cut_);
   changed_ |= 1U << space % kDatabases;
+}
+
+void KeyCounter::publish_all(Batch& batch, Seat seat) const {
+  batch.write(batch.pool().layout().key_counts(seat), &records_, sizeof records_);
 }
 
 // Writes to a node keep their order, so a later figure is never overwritten by an earlier one.
@@ -33,9 +42,7 @@ void KeyCounter::publish_changed(Batch& batch) {
 
 KeyCounts KeyCounter::sum(Batch& batch) const {
   const Layout& layout = batch.pool().layout();
-  EpochTable table(batch.pool().geometry().seats);
-  batch.read(layout.epoch_word(Seat{}), table.data(), table.size() * sizeof(EpochWord));
-  batch.run();
+  EpochTable table = read_epoch_table(batch);
   while (!table.empty() && table.back() == EpochWord{}) table.pop_back();
 
   std::vector<Records> seats(table.size());

@@ -1,9 +1,10 @@
 #pragma once
 
 #include <array>
+#include <bit>
 #include <cstdint>
 
-#include "fuseecore/pool/batch.h"
+#include "fuseecore/pool/checkpoint.h"
 #include "fuseecore/txn/catalog.h"
 #include "fuseecore/txn/key_count.h"
 
@@ -19,11 +20,18 @@ class KeyCounter {
   // Carries on from the seat's earlier holders.
   void load(Batch& batch);
 
-  void add(uint32_t space, KeyCount change);
+  // `settles_with_cut` says that the attempt began before the log's last cut.
+  void add(uint32_t space, KeyCount change, bool settles_with_cut);
+  // For the log's checkpoints: the counts without the attempts since the last cut.
+  [[nodiscard]] KeyCountBytes at_cut() const { return std::bit_cast<KeyCountBytes>(at_cut_); }
+  void cut() { at_cut_ = records_; }
+  void restore(const KeyCountBytes& counts) { records_ = at_cut_ = std::bit_cast<Records>(counts); }
   // Adds the writes of what has changed since the last call.
   void publish(Batch& batch) {
     if (changed_ != 0) publish_changed(batch);
   }
+
+  void publish_all(Batch& batch, Seat seat) const;
 
   // The whole cluster's, by database.
   [[nodiscard]] KeyCounts sum(Batch& batch) const;
@@ -34,12 +42,13 @@ class KeyCounter {
     KeyCount count;
   };
   using Records = std::array<Record, kDatabases>;
-  static_assert(sizeof(Records) <= Layout::kKeyCountsBytes);
+  static_assert(sizeof(Records) == Layout::kKeyCountsBytes);
 
   void publish_changed(Batch& batch);
 
   const Catalog& catalog_;
   Records records_;
+  Records at_cut_;
   uint32_t changed_ = 0;
 };
 

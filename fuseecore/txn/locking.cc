@@ -5,9 +5,9 @@
 namespace fusee {
 namespace {
 
-bool must_give_way(const Workspace& work, const ObjectHeader& holder, uint64_t age) {
-  return holder.kind == ObjectKind::lock &&
-         holder.load<Marker>(holder.value_offset()).word_or_age <= age &&
+bool must_give_way(const Workspace& work, const ObjectHeader* holder, uint64_t age) {
+  return holder != nullptr && holder->kind == ObjectKind::lock &&
+         holder->load<Marker>(holder->value_offset()).word_or_age <= age &&
          std::ranges::any_of(work.entries.all(), &Entry::held);
 }
 
@@ -29,15 +29,28 @@ bool try_lock(Workspace& work, Entry& entry, uint64_t age) {
       return false;
     }
   }
-  if (!work.install(entry, intent, {})) return false;
+  work.installer.clear();
+  work.installer.add(lookup, intent, intent);
+  work.install_intents();
+  if (!work.installer.installed(0)) return false;
   entry.intent = intent;
   return true;
 }
 
+bool make_room_for(Workspace& work, const Entry& entry) {
+  try {
+    work.split_home_of(entry);
+    return true;
+  } catch (const NeedsMemory&) {
+    if (entry.change == Entry::Change::put) throw;
+    return false;
+  }
+}
+
 // Going by the slot's next word saves the lookup's round trips. Without that, a client that writes
 // the key back to back would always propose first.
-void await_turn(Workspace& work, Lookup& lookup) {
-  const Word next = await_change(work.batch(), lookup.slot(), lookup.word());
+void await_turn(Workspace& work, Lookup& lookup, uint64_t view) {
+  const Word next = await_change(work.batch(), lookup.slot(), lookup.word(), view);
   const bool likely_ours = next.kind() == WordKind::value && next.version() == 0 &&
                            next.points_with(lookup.key.hash.fingerprint()) &&
                            next.depth() <= lookup.home.depth;
@@ -52,19 +65,22 @@ void lock_key(Workspace& work, Entry& entry, uint64_t age) {
   Lookup& lookup = entry.lookup;
   Backoff backoff = work.core.pool.backoff("a turn at a contended key");
   for (lookup.state = Lookup::State::unknown;;) {
+    const uint64_t view = work.batch().view();
     if (lookup.state == Lookup::State::unknown) work.locate(entry);
     if (lookup.state == Lookup::State::held) {
-      if (must_give_way(work, *lookup.object, age)) throw Conflict{lookup.slot(), lookup.word()};
+      if (must_give_way(work, lookup.object, age)) throw Conflict{lookup.slot(), lookup.word()};
     } else if (lookup.state == Lookup::State::absent &&
                !choose_slot(lookup, work.core.pool.geometry(), [](Address) { return false; })) {
-      work.split_home_of(entry);
+      if (!make_room_for(work, entry)) return;
       lookup.state = Lookup::State::unknown;
       continue;
     } else if (work.ensure_next_version(entry) && try_lock(work, entry, age)) {
       return;
     }
-    if (lookup.state != Lookup::State::unknown) await_turn(work, lookup);
-    if (lookup.state == Lookup::State::unknown) {
+    // Rival claims may all have withdrawn, so they need luck; anyone else must be quick.
+    const bool claimed = lookup.state == Lookup::State::absent;
+    if (lookup.state != Lookup::State::unknown) await_turn(work, lookup, view);
+    if (claimed) {
       backoff.pause();
     } else {
       backoff.check();

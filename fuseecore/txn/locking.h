@@ -7,7 +7,8 @@
 namespace fusee {
 
 // Puts the attempt's intent in the key's slot, or in a slot for it if it is absent, and leaves in
-// the entry's lookup what the slot held.
+// the entry's lookup what the slot held. On a full pool, an absent key that is not being put may be
+// left unlocked, for the commit to validate.
 //
 // Invariant: an attempt that holds anything waits only for younger ones and for commits, which wait
 // for nobody. So there is no deadlock, and the oldest transaction always finishes: one that gives

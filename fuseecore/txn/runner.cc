@@ -26,16 +26,10 @@ void run_body(Attempt& attempt, Runner::Body body) {
   }
 }
 
-// After an error that ends the transaction. What cannot be undone safely stays in the log.
+// After an error that ends the transaction. A client that has broken down leaves all to recovery.
 void give_up(Workspace& work) {
-  work.batch().discard_reads();
-  if (work.in_doubt) return;
-  try {
-    abort(work);
-  } catch (const Unavailable&) {
-    // The caller hears of the first error.
-    return;
-  }
+  work.batch().keep_only_writes();
+  if (!work.core.pool.traffic().broken()) abort(work);
 }
 
 }  // namespace
@@ -60,13 +54,16 @@ uint32_t Runner::run(Body body) {
       }
     }
   }
-  if (idle_.size() < kIdleAttemptsKept) idle_.push_back(std::move(attempt));
+  if (idle_.size() < kIdleAttemptsKept && !attempt->work().is_bloated()) {
+    idle_.push_back(std::move(attempt));
+  }
   return progress.conflicts;
 }
 
 bool Runner::try_once(Attempt& attempt, Body body, Progress& progress) {
   const Gate::Pin pin(core_.gate);
   Workspace& work = attempt.work();
+  const uint64_t view = core_.pool.traffic().view();
   attempt.begin(progress.lock_age);
   bool committed = false;
   Conflict conflict;
@@ -90,7 +87,7 @@ bool Runner::try_once(Attempt& attempt, Body body, Progress& progress) {
   if (!committed) abort(work);
   if (work.id_if_drawn() != 0) upkeep_.note_write(committed);
   work.clear();
-  if (conflict.slot) await_change(work.batch(), conflict.slot, conflict.word);
+  if (conflict.slot) await_change(work.batch(), conflict.slot, conflict.word, view);
   return committed;
 }
 

@@ -5,13 +5,15 @@
 namespace fusee {
 
 void Workspace::clear() {
+  constexpr size_t kLargestKept = 512;
+  bloated_ |= entries.all().size() + nodes.added().size() + nodes.dropped().size() > kLargestKept;
   entries.clear();
   scratch.reset();
   if (id_ == 0 && nodes.dropped().empty()) return;
   nodes.clear();
   garbage.clear();
   garbage_on_abort.clear();
-  in_doubt = false;
+  writer.forget_allocations();
   id_ = 0;
 }
 
@@ -35,7 +37,12 @@ void Workspace::split_home_of(const Entry& entry) {
 
 Word Workspace::write(const Entry& entry, ObjectHeader& object, Arena arena, WordKind kind) {
   const Lookup& lookup = entry.lookup;
-  object.attempt_id = id();
+  object.set_attempt(id());
+  object.slot_depth = lookup.home.depth & 31;
+  object.slot_position = lookup.position_of(lookup.index) & 2047;
+  if (lookup.object != nullptr && entry.found() && lookup.object->has(kHasDeadline)) {
+    object.flags |= kReplacesDeadline;
+  }
   object.old_word = lookup.word().bits();
   object.space = lookup.key.space;
   object.tag = lookup.key.hash.tag();
@@ -52,20 +59,24 @@ Word Workspace::write_marker(const Entry& entry, ObjectKind kind, uint8_t flags,
   return word;
 }
 
-bool Workspace::install(const Entry& entry, Word word, Address object, KeyCount change) {
-  in_doubt = true;
+void Workspace::count(const Entry& entry, KeyCount change) {
+  core.counter.add(entry.lookup.key.space, change, id() < core.log.cut_id());
+}
+
+bool Workspace::install_alone(const Entry& entry, Word word, Word logged, KeyCount change) {
   installer.clear();
-  installer.add(entry.lookup, word);
-  installer.decide(id());
-  const bool installed = installer.installed(0);
-  if (installed && object) {
-    batch().store(object + offsetof(ObjectHeader, won), uint8_t{1});
-    core.counter.add(entry.lookup.key.space, change);
-    core.counter.publish(batch());
-  }
-  batch().run();
-  in_doubt = false;
-  return installed;
+  installer.add(entry.lookup, word, logged);
+  core.pool.traffic().all_or_break([&] {
+    installer.install_alone(id(), [&] {
+      count(entry, change);
+      core.counter.publish(batch());
+    });
+  });
+  return installer.installed(0);
+}
+
+void Workspace::install_intents() {
+  core.pool.traffic().all_or_break([this] { installer.install_intents(); });
 }
 
 bool Workspace::ensure_next_version(Entry& entry) {
@@ -79,8 +90,7 @@ bool Workspace::ensure_next_version(Entry& entry) {
   copy.value_type = old.value_type;
   std::memcpy(copy.at(sizeof copy), old.at(sizeof old), old.total_bytes() - sizeof old);
   const Word word = write(entry, copy, Arena::spare, WordKind::value);
-  writer.flush();
-  if (!install(entry, word, word.address())) {
+  if (!install_alone(entry, word, word, {})) {
     garbage.push_back(word.address());
     return false;
   }
@@ -96,33 +106,52 @@ void Workspace::release_intents(bool committed) {
   for (Entry* entry : entries.all()) {
     if (entry->held()) holders_.push_back(entry);
   }
+  core.pool.traffic().all_or_break([&] {
+    Backoff backoff = core.pool.backoff("a split of the index");
+    for (; !holders_.empty(); backoff.check()) {
+      try {
+        release_pass(committed);
+      } catch (const DataLost&) {
+        std::erase_if(holders_, [this](const Entry* entry) {
+          return core.pool.is_lost(entry->lookup.slot());
+        });
+      }
+    }
+  });
+}
+
+void Workspace::release_pass(bool committed) {
+  rounds_.clear();
+  for (const Entry* entry : holders_) {
+    const Lookup& lookup = entry->lookup;
+    Word word = entry->outcome;
+    if (!committed || !entry->changes_slot()) {
+      word = entry->found() ? lookup.word().next_version()
+                            : Word::empty(core.log.next_id(), lookup.word().depth());
+    }
+    rounds_.push_back({lookup.slot(), entry->intent, word});
+  }
+  const uint64_t view = batch().view();
+  run_rounds(batch(), rounds_);
+
   // Only a split can take an intent's slot, and it puts the intent at the same position one level
   // down.
-  for (uint32_t pass = 0; !holders_.empty(); ++pass) {
-    if (pass > kMaxDepth) throw Corruption("an intent has vanished from the index");
-    rounds_.clear();
-    for (Entry* entry : holders_) {
-      Lookup& lookup = entry->lookup;
-      if (pass > 0) {
-        if (core.directory.find(lookup.key.hash.tag()).subtable == lookup.home.subtable) {
-          core.directory.refresh(batch(), lookup.key.hash.tag());
-        }
-        lookup.home = core.directory.find(lookup.key.hash.tag());
-        ++core.pool.stats().intents_moved;
-      }
-      Word word = entry->outcome;
-      if (!committed || !entry->changes_slot()) {
-        word = entry->found() ? lookup.word().next_version()
-                              : Word::empty(core.log.next_id(), lookup.word().depth());
-      }
-      rounds_.push_back({lookup.slot(), entry->intent, word});
+  for (size_t i = 0; i < holders_.size(); ++i) {
+    Entry& entry = *holders_[i];
+    const Word now =
+        rounds_[i].won ? Word() : await_change(batch(), rounds_[i].slot, entry.intent, view);
+    if (now.depth() > entry.intent.depth()) {
+      const uint32_t tag = entry.lookup.key.hash.tag();
+      core.directory.refresh(batch(), tag);
+      const Address before = std::exchange(entry.lookup.home, core.directory.find(tag)).subtable;
+      // The split may have moved a later key out of the slot, after this round had been won.
+      if (entry.lookup.home.subtable == before) entry.intent = {};
+      ++core.pool.stats().intents_moved;
+    } else if (now != entry.intent) {
+      entry.intent = {};
     }
-    run_rounds(batch(), rounds_);
-    for (size_t i = 0; i < holders_.size(); ++i) {
-      if (rounds_[i].won) holders_[i]->intent = {};
-    }
-    std::erase_if(holders_, [](const Entry* entry) { return !entry->held(); });
   }
+  std::erase_if(holders_, [](const Entry* entry) { return !entry->held(); });
 }
 
 }  // namespace fusee

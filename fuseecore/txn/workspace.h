@@ -33,6 +33,8 @@ class Workspace {
   [[nodiscard]] uint64_t id_if_drawn() const { return id_; }
   [[nodiscard]] Batch& batch() { return writer.batch(); }
   void clear();
+  // Whether an attempt has made its buffers too large to keep.
+  [[nodiscard]] bool is_bloated() const { return bloated_; }
 
   void locate(Entry& entry);
   // Every entry that has not been looked up yet.
@@ -48,8 +50,12 @@ class Workspace {
   // next version, this first moves the object to a new address; false if another write came first.
   [[nodiscard]] bool ensure_next_version(Entry& entry);
 
-  // One whole round for the entry's slot. `object`, if any, is the round's log entry.
-  [[nodiscard]] bool install(const Entry& entry, Word word, Address object, KeyCount change = {});
+  // One whole round for the entry's slot, which `logged` points to the log entry of. The entry need
+  // not have been flushed.
+  [[nodiscard]] bool install_alone(const Entry& entry, Word word, Word logged, KeyCount change);
+  // Runs the installer, to which intents have been added.
+  void install_intents();
+  void count(const Entry& entry, KeyCount change);
 
   // Replaces every intent of this attempt: by its entry's outcome if `committed`, else by what the
   // slot held before.
@@ -59,16 +65,17 @@ class Workspace {
   Scratch scratch;
   LogWriter writer{core.log};
   Locator locator{writer.batch(), scratch, core.directory, core.cache};
-  Installer installer{writer.batch(), scratch, core.log};
+  Installer installer{writer, core.journal};
   NodeStore nodes{writer};
   Entries entries;
   std::vector<Address> garbage;           // whatever the outcome
   std::vector<Address> garbage_on_abort;  // besides the added tree nodes
-  // Set while a failure would leave it unknown what the index points to.
-  bool in_doubt = false;
 
  private:
+  void release_pass(bool committed);
+
   uint64_t id_ = 0;
+  bool bloated_ = false;
   std::vector<Lookup*> lookups_;
   std::vector<Round> rounds_;
   std::vector<Entry*> holders_;

@@ -167,7 +167,8 @@ TEST(OperationLog, AWalkFromTheLowWaterMarksFindsEveryOpenAttemptAndNoSettledOne
       cluster.simulation().sleep(milliseconds(50));
       Batch batch(cluster.observer());
       Scratch scratch;
-      const std::vector<LogEntry> entries = walk_log(batch, scratch, Seat{2});
+      const std::vector<LogEntry> entries =
+          walk_log(batch, scratch, Seat{2}, Checkpoint::read(batch, Seat{2})).entries;
       EXPECT_EQ(entries.size(), kOpen);
       for (const LogEntry& entry : entries) EXPECT_EQ(entry.object->kind, ObjectKind::tree_node);
     });
