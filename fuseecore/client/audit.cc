@@ -13,6 +13,7 @@ namespace fusee {
 namespace {
 
 constexpr size_t kMaxProblems = 20;
+constexpr size_t kNodesAtOnce = 256;
 
 bool describes(const TreeRef& ref, const ObjectHeader& node, std::span<const TreeRef> children) {
   if (node.id() != ref.write_id || has_children(ref) == children.empty()) return false;
@@ -38,6 +39,7 @@ class Auditor {
       const Subtable subtable = pending.back();
       pending.pop_back();
       check_subtable(subtable, pending);
+      pool_.scheduler().yield();
     }
     report_.objects = reachable_.size();
     std::ranges::sort(reachable_);
@@ -60,47 +62,73 @@ class Auditor {
     report_.problems.push_back(fmt::format("address {:#x} {}", address.bytes, what));
   }
 
-  // The primary's bytes; the backups must have the same from `compared_from` on.
-  const std::byte* read_agreed(Address address, size_t length, size_t compared_from = 0) {
-    const uint32_t replicas = std::max(pool_.replicas(address), 1U);
-    std::byte* copies = scratch_.allocate(length * replicas);
-    for (uint32_t replica = 0; replica < replicas; ++replica) {
-      batch_.read(address, copies + replica * length, length, replica);
+  // The same bytes on every replica.
+  struct Copies {
+    Address address;
+    size_t length = 0;
+    uint32_t replicas = 0;
+    const std::byte* bytes = nullptr;
+
+    [[nodiscard]] const ObjectHeader& object() const {
+      return *reinterpret_cast<const ObjectHeader*>(bytes);
     }
-    batch_.run();
-    for (uint32_t backup = 1; backup < replicas; ++backup) {
-      if (!std::equal(copies + compared_from, copies + length,
-                      copies + backup * length + compared_from)) {
-        complain("differs between replicas", address);
+  };
+
+  Copies read_copies(Address address, size_t length) {
+    const uint32_t replicas = std::max(pool_.replicas(address), 1U);
+    std::byte* bytes = scratch_.allocate(length * replicas);
+    for (uint32_t replica = 0; replica < replicas; ++replica) {
+      batch_.read(address, bytes + replica * length, length, replica);
+    }
+    return {address, length, replicas, bytes};
+  }
+
+  void require_agreement(const Copies& copies, size_t length) {
+    for (uint32_t backup = 1; backup < copies.replicas; ++backup) {
+      if (std::memcmp(copies.bytes, copies.bytes + backup * copies.length, length) != 0) {
+        complain("differs between replicas", copies.address);
       }
     }
-    return copies;
   }
 
-  const ObjectHeader* reach(ObjectRef place) {
-    reachable_.push_back(place.address.bytes);
-    const size_t available = bytes_of(place.size_class);
-    const ObjectHeader* object = batch_.fetch(place.address, available, scratch_);
-    batch_.run();
-    if (!object->intact(available) || (object->write_id & kRetiredBit) != 0) {
-      complain("is reachable but damaged or retired", place.address);
-      return nullptr;
+  // In one round trip. Damaged objects come back null.
+  std::vector<const ObjectHeader*> reach(std::span<const ObjectRef> places) {
+    scratch_.reset();
+    std::vector<Copies> all;
+    for (const ObjectRef& place : places) {
+      reachable_.push_back(place.address.bytes);
+      all.push_back(read_copies(place.address, bytes_of(place.size_class)));
     }
-    read_agreed(place.address, (object->total_bytes() + 7) / 8 * 8);
-    return object;
+    batch_.run();
+    std::vector<const ObjectHeader*> objects;
+    for (const Copies& copies : all) {
+      const ObjectHeader& object = copies.object();
+      const bool sound = object.intact(copies.length) && (object.write_id & kRetiredBit) == 0;
+      if (sound) {
+        require_agreement(copies, object.total_bytes());
+      } else {
+        complain("is reachable but damaged or retired", copies.address);
+      }
+      objects.push_back(sound ? &object : nullptr);
+    }
+    return objects;
   }
 
-  void check_tree(const TreeRef& root) {
-    for (std::vector<TreeRef> pending{root}; !pending.empty();) {
-      const TreeRef node = pending.back();
-      pending.pop_back();
-      scratch_.reset();
-      const ObjectHeader* object = reach(object_of(node));
-      if (object == nullptr) continue;
-      const std::vector<TreeRef> children = children_of(*object);
-      pending.insert(pending.end(), children.begin(), children.end());
-      if (!describes(node, *object, children)) {
-        complain("is not the tree node that its parent describes", object_of(node).address);
+  void check_trees() {
+    while (!trees_.empty()) {
+      std::vector<TreeRef> nodes;
+      std::vector<ObjectRef> places;
+      for (; !trees_.empty() && nodes.size() < kNodesAtOnce; trees_.pop_back()) {
+        places.push_back(object_of(nodes.emplace_back(trees_.back())));
+      }
+      const std::vector<const ObjectHeader*> objects = reach(places);
+      for (size_t i = 0; i < nodes.size(); ++i) {
+        if (objects[i] == nullptr) continue;
+        const std::vector<TreeRef> children = children_of(*objects[i]);
+        trees_.insert(trees_.end(), children.begin(), children.end());
+        if (!describes(nodes[i], *objects[i], children)) {
+          complain("is not the tree node that its parent describes", places[i].address);
+        }
       }
     }
   }
@@ -108,8 +136,15 @@ class Auditor {
   void check_subtable(const Subtable& subtable, std::vector<Subtable>& pending) {
     ++report_.subtables;
     scratch_.reset();
+    std::vector<Word> words(subtable_words(pool_.geometry()));
+    const Copies copies = read_copies(subtable.address, slot_at({}, words.size()).bytes);
+    batch_.run();
+    require_agreement(copies, copies.length);
     SubtableHead head{};
-    std::memcpy(static_cast<void*>(&head), read_agreed(subtable.address, sizeof head), sizeof head);
+    std::memcpy(static_cast<void*>(&head), copies.bytes, sizeof head);
+    std::memcpy(static_cast<void*>(words.data()), copies.bytes + sizeof head,
+                words.size() * sizeof(Word));
+
     if (!head.control.is_empty()) complain("is in the middle of a split", subtable.address);
     const uint32_t depth = std::min(head.control.depth(), kMaxDepth);
     for (uint32_t level = subtable.first_depth; level < depth; ++level) {
@@ -117,23 +152,29 @@ class Auditor {
       pending.push_back({head.children[level], subtable.first_tag | split_bit(level), level + 1});
     }
 
-    std::vector<Word> words(subtable_words(pool_.geometry()));
-    const size_t bytes = words.size() * sizeof(Word);
-    std::memcpy(static_cast<void*>(words.data()), read_agreed(slot_at(subtable.address, 0), bytes),
-                bytes);
     if (shows_split(words, depth)) complain("has a word from a later split", subtable.address);
-    names_.clear();
+    std::vector<size_t> positions;
+    std::vector<ObjectRef> places;
     for (size_t position = 0; position < words.size(); ++position) {
-      if (!words[position].is_empty()) check_slot(subtable, depth, position, words[position]);
+      if (words[position].kind() == WordKind::value) {
+        positions.push_back(position);
+        places.push_back(words[position].object());
+      } else if (!words[position].is_empty()) {
+        complain("is held by an unfinished write", slot_at(subtable.address, position));
+      }
     }
+    names_.clear();
+    const std::vector<const ObjectHeader*> objects = reach(places);
+    for (size_t i = 0; i < objects.size(); ++i) {
+      if (objects[i] != nullptr)
+        check_key(subtable, depth, positions[i], words[positions[i]], objects[i]);
+    }
+    check_trees();
   }
 
-  void check_slot(const Subtable& subtable, uint32_t depth, size_t position, Word word) {
+  void check_key(const Subtable& subtable, uint32_t depth, size_t position, Word word,
+                 const ObjectHeader* object) {
     const Address slot = slot_at(subtable.address, position);
-    if (word.kind() != WordKind::value) return complain("is held by an unfinished write", slot);
-    scratch_.reset();
-    const ObjectHeader* object = reach(word.object());
-    if (object == nullptr) return;
     ++report_.keys;
     const KeyId key = KeyId::of(pool_.geometry().hash_seed, *object);
     const bool in_its_buckets = std::ranges::any_of(
@@ -144,11 +185,8 @@ class Auditor {
       complain("holds a key that no lookup would find there", slot);
     }
     if (!names_.emplace(key.space, key.name).second) complain("holds a key's second copy", slot);
-    // Checking a tree reuses the memory that the object lies in.
-    std::vector<TreeRef> roots;
-    if (const TreeRef name = name_tree_of(*object)) roots.push_back(name);
-    for_each_value_tree(*object, [&](const TreeRef& root) { roots.push_back(root); });
-    for (const TreeRef& root : roots) check_tree(root);
+    if (const TreeRef name = name_tree_of(*object)) trees_.push_back(name);
+    for_each_value_tree(*object, [this](const TreeRef& root) { trees_.push_back(root); });
   }
 
   void check_blocks(uint64_t region) {
@@ -158,18 +196,22 @@ class Auditor {
       scratch_.reset();
       BlockEntry entry;
       batch_.read(layout.block_entry(block), &entry, sizeof entry);
-      const auto* states = reinterpret_cast<const ObjectState*>(
-          read_agreed(layout.free_map(block), layout.free_map_bytes()));
+      const Copies map = read_copies(layout.free_map(block), layout.free_map_bytes());
+      batch_.run();
+      const auto* states = reinterpret_cast<const ObjectState*>(map.bytes);
       const uint64_t start = layout.block_start(block).bytes;
       auto next = std::ranges::lower_bound(reachable_, start);
       for (uint32_t index = 0; index < layout.free_map_bytes(); ++index) {
         const Address place{start + index * kMinObjectBytes};
         const auto first = next;
         while (next != reachable_.end() && *next < place.bytes + kMinObjectBytes) ++next;
-        const bool used =
-            states[index] == ObjectState::used && entry.state != BlockEntry::State::free;
-        if (used && next == first) complain("is in use, but nothing points to it", place);
-        if (!used && next != first) complain("is reachable, but marked free", place);
+        // Owners go on taking retired objects back, so replicas need agree only on what is used.
+        for (uint32_t replica = 0; replica < map.replicas; ++replica) {
+          const bool used = states[replica * map.length + index] == ObjectState::used &&
+                            entry.state != BlockEntry::State::free;
+          if (used && next == first) complain("is in use, but nothing points to it", place);
+          if (!used && next != first) complain("is reachable, but marked free", place);
+        }
       }
     }
   }
@@ -179,6 +221,7 @@ class Auditor {
   Scratch scratch_;
   AuditReport report_;
   std::vector<uint64_t> reachable_;
+  std::vector<TreeRef> trees_;
   std::set<std::pair<uint32_t, std::string>> names_;
 };
 

@@ -17,6 +17,8 @@ bool is_atomic(const Verb& verb) {
 
 struct SimFabric::Flight {
   FabricStatus status = FabricStatus::ok;
+  size_t pieces = 0;  // that have yet to land or fail
+  Fiber* waiter = nullptr;
   // A write takes its bytes when it is posted.
   std::vector<std::vector<std::byte>> payloads;
 };
@@ -30,7 +32,6 @@ bool SimFabric::acceptable(const Verb& verb) const {
 
 FabricStatus SimFabric::execute(std::span<const Verb> verbs) {
   if (simulation_.current() == counted_fiber_) ++round_trips_;
-  writes_end_.resize(nodes_.size());
   const Micros posted = simulation_.now();
   std::vector<Micros> arrivals(nodes_.size(), posted + weather_.latency);
   for (Micros& arrival : arrivals) {
@@ -57,7 +58,9 @@ FabricStatus SimFabric::execute(std::span<const Verb> verbs) {
     end = std::max(end, landed);
   }
   simulation_.sleep(end + weather_.latency - posted);
-  return is_cut_off() ? FabricStatus::unreachable : flight->status;
+  flight->waiter = simulation_.current();
+  while (flight->pieces != 0) simulation_.park();
+  return flight->status;
 }
 
 // Returns when the verb's last piece lands.
@@ -85,19 +88,41 @@ Micros SimFabric::schedule(const Verb& verb, Micros earliest,
     // Each write delays all that follow it, so most get no delay of their own.
     const bool prompt = verb.op == VerbOp::write && !simulation_.one_in(4);
     const Micros time = earliest + (prompt ? Micros{} : jitter());
-    simulation_.at(time, [this, piece, flight] { land(piece, *flight); });
+    ++flight->pieces;
+    simulation_.at(time, [this, piece, flight] { arrive(piece, flight); });
     last = std::max(last, time);
   }
   return last;
 }
 
-void SimFabric::land(const Verb& piece, Flight& flight) {
-  SimNode& node = nodes_[static_cast<size_t>(piece.node)];
-  if (!node.alive || is_cut_off()) {
-    flight.status = FabricStatus::unreachable;
+void SimFabric::set_link(NodeId node, Link state) {
+  const auto index = static_cast<size_t>(node);
+  if (links_[index] == Link::broken) return;
+  links_[index] = state;
+  for (const auto& [piece, flight] : std::exchange(held_[index], {})) arrive(piece, flight);
+}
+
+void SimFabric::set_links(Link state) {
+  for (size_t node = 0; node < links_.size(); ++node) set_link(static_cast<NodeId>(node), state);
+}
+
+void SimFabric::arrive(const Verb& piece, const std::shared_ptr<Flight>& flight) {
+  if (trigger_ && pieces_left_-- == 0) std::exchange(trigger_, nullptr)();
+  const auto node = static_cast<size_t>(piece.node);
+  if (links_[node] == Link::blocked) {
+    held_[node].emplace_back(piece, flight);
     return;
   }
-  --pieces_left_;
+  if (links_[node] == Link::open && nodes_[node].alive) {
+    land(piece);
+  } else {
+    flight->status = FabricStatus::unreachable;
+  }
+  if (--flight->pieces == 0 && flight->waiter != nullptr) simulation_.wake(flight->waiter);
+}
+
+void SimFabric::land(const Verb& piece) {
+  const SimNode& node = nodes_[static_cast<size_t>(piece.node)];
   uint64_t answer = 0;
   switch (piece.op) {
     case VerbOp::read:

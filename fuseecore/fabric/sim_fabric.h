@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <functional>
-#include <limits>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -32,15 +31,30 @@ struct SimWeather {
 // overtake each other, and reads and writes land in pieces, in any order.
 class SimFabric final : public Fabric {
  public:
-  // `nodes`, by NodeId, must outlive it.
+  // `nodes`, by NodeId, must outlive it and keep their number.
   SimFabric(Simulation& simulation, std::vector<SimNode>& nodes, const SimWeather& weather)
-      : simulation_(simulation), nodes_(nodes), weather_(weather) {}
+      : simulation_(simulation),
+        nodes_(nodes),
+        weather_(weather),
+        writes_end_(nodes.size()),
+        links_(nodes.size()),
+        held_(nodes.size()) {}
 
   [[nodiscard]] FabricStatus execute(std::span<const Verb> verbs) override;
 
-  // Cuts this client off once `pieces` more pieces of verbs have landed. Nothing lands after that.
-  void cut_off_after(uint64_t pieces) { pieces_left_ = pieces; }
-  [[nodiscard]] bool is_cut_off() const { return pieces_left_ == 0; }
+  enum class Link : uint8_t {
+    open,
+    blocked,  // verbs wait, in order, until it opens or breaks
+    broken,   // for good; nothing more lands
+  };
+  void set_link(NodeId node, Link state);
+  void set_links(Link state);
+
+  // Calls `action`, outside any fiber, just before the given number of pieces of verbs have landed.
+  void after_pieces(uint64_t pieces, std::function<void()> action) {
+    pieces_left_ = pieces;
+    trigger_ = std::move(action);
+  }
 
   // The batches that the given fiber has run since the last call.
   void count_round_trips_of(Fiber* fiber) { counted_fiber_ = fiber; }
@@ -51,14 +65,18 @@ class SimFabric final : public Fabric {
 
   [[nodiscard]] bool acceptable(const Verb& verb) const;
   Micros schedule(const Verb& verb, Micros earliest, const std::shared_ptr<Flight>& flight);
-  void land(const Verb& piece, Flight& flight);
+  void arrive(const Verb& piece, const std::shared_ptr<Flight>& flight);
+  void land(const Verb& piece);
   Micros jitter() { return Micros(simulation_.below(weather_.jitter.count() + 1)); }
 
   Simulation& simulation_;
   std::vector<SimNode>& nodes_;
   SimWeather weather_;
   std::vector<Micros> writes_end_;  // by node
-  uint64_t pieces_left_ = std::numeric_limits<uint64_t>::max();
+  std::vector<Link> links_;
+  std::vector<std::vector<std::pair<Verb, std::shared_ptr<Flight>>>> held_;
+  uint64_t pieces_left_ = 0;
+  std::function<void()> trigger_;
   Fiber* counted_fiber_ = nullptr;
   uint64_t round_trips_ = 0;
 };

@@ -31,7 +31,7 @@ class Forest {
  public:
   Forest(NodeStore& store, NodeCache& cache, std::function<uint64_t()> attempt_id);
 
-  [[nodiscard]] bool is_remote() const { return !reads_.pool().mapped(); }
+  [[nodiscard]] bool is_remote() const { return !reads_.pool().direct(); }
   // The most payload that a stored node has.
   [[nodiscard]] size_t node_bytes() const { return node_bytes_; }
 

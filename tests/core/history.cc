@@ -28,11 +28,13 @@ class Search {
  public:
   explicit Search(History history) : history_(std::move(history)), done_(history_.size()) {
     std::ranges::sort(history_, {}, &Operation::invoked);
+    required_left_ =
+        history_.size() - std::ranges::count(history_, kNeverReturned, &Operation::returned);
   }
 
   bool explains_rest(const State& state) {
     const size_t first = std::ranges::find(done_, false) - done_.begin();
-    if (first == history_.size()) return true;
+    if (required_left_ == 0) return true;
     if (!tried_.emplace(done_, state).second) return false;
 
     uint64_t earliest_return = UINT64_MAX;
@@ -41,8 +43,12 @@ class Search {
       earliest_return = std::min(earliest_return, history_[i].returned);
       State next = state;
       if (!replay(history_[i], next)) continue;
+      const size_t required = history_[i].returned == kNeverReturned ? 0 : 1;
+      if (required == 0 && next == state) continue;
       done_[i] = true;
+      required_left_ -= required;
       if (explains_rest(next)) return true;
+      required_left_ += required;
       done_[i] = false;
     }
     return false;
@@ -51,6 +57,7 @@ class Search {
  private:
   History history_;
   std::vector<bool> done_;
+  size_t required_left_ = 0;
   absl::flat_hash_set<std::pair<std::vector<bool>, State>> tried_;
 };
 

@@ -19,9 +19,12 @@ struct Step {
   uint64_t value = 0;
 };
 
+// For an operation that failed: it may have taken effect at any later time, or never.
+inline constexpr uint64_t kNeverReturned = UINT64_MAX;
+
 struct Operation {
   uint64_t invoked = 0;
-  uint64_t returned = 0;
+  uint64_t returned = kNeverReturned;
   std::vector<Step> steps;
 };
 

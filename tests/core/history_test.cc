@@ -31,6 +31,13 @@ TEST(History, RejectsHalfATransaction) {
       {{1, 4, {writes(0, 1), writes(1, 1)}}, {2, 3, {reads(0, 1), reads(1, 0)}}}, 2));
 }
 
+TEST(History, AFailedWriteMayTakeEffectOrNotButNotBoth) {
+  const Operation failed{1, kNeverReturned, {writes(0, 7)}};
+  EXPECT_TRUE(is_strictly_serializable({failed, {2, 3, {reads(0, 0)}}}, 1));
+  EXPECT_TRUE(is_strictly_serializable({failed, {2, 3, {reads(0, 7)}}}, 1));
+  EXPECT_FALSE(is_strictly_serializable({failed, {2, 3, {reads(0, 7)}}, {4, 5, {reads(0, 0)}}}, 1));
+}
+
 TEST(History, RejectsWriteSkew) {
   EXPECT_FALSE(is_strictly_serializable(
       {{1, 3, {reads(0, 0), writes(1, 1)}}, {2, 4, {reads(1, 0), writes(0, 2)}}}, 2));

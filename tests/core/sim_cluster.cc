@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <cstring>
 
 #include "fuseecore/pool/ring.h"
 #include "fuseecore/runtime/sync.h"
@@ -47,8 +48,17 @@ SimOptions SimOptions::calm(uint32_t replicas) {
           .weather = {.jitter = {}, .tears = false, .stall_odds = 0}};
 }
 
-void SimCluster::Unmap::operator()(std::byte* base) const {
-  munmap(base, bytes);
+SimMemory::SimMemory(uint64_t bytes)
+    : mapping_{static_cast<std::byte*>(mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
+                                            MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)),
+               bytes} {}
+
+SimMemory::~SimMemory() {
+  munmap(mapping_.base, mapping_.bytes);
+}
+
+void SimMemory::wipe(std::span<std::byte> bytes) {
+  std::memset(bytes.data(), 0, bytes.size());
 }
 
 SimCluster::SimCluster(const SimOptions& options) : options_(options), simulation_(options.seed) {
@@ -59,13 +69,8 @@ SimCluster::SimCluster(const SimOptions& options) : options_(options), simulatio
   }
   map_ = place_regions(options.geometry, ring);
   for (const RingNode& node : ring) {
-    auto* base = static_cast<std::byte*>(
-        mmap(nullptr, node_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
-    memories_.emplace_back(base, Unmap{node_bytes});
-    const Mapping memory{base, node_bytes};
-    BlockService& service = services_.emplace_back(
-        node.id, map_, memory,
-        [](std::span<std::byte> bytes) { std::ranges::fill(bytes, std::byte{}); });
+    const Mapping memory = memories_.emplace_back(node_bytes).mapping();
+    BlockService& service = services_.emplace_back(node.id, map_, memory, SimMemory::wipe);
     nodes_.push_back({memory, [&service](uint64_t request, uint64_t argument) {
                         return service.call(request, argument);
                       }});
@@ -74,8 +79,8 @@ SimCluster::SimCluster(const SimOptions& options) : options_(options), simulatio
   observer_ = std::make_unique<Pool>(simulation_, *observer_fabric_, map_, Seat{}, Tuning{});
 }
 
-void SimCluster::in_parallel(size_t count, const std::function<void(size_t)>& body) {
-  FiberGroup fibers(simulation_);
+void in_parallel(Scheduler& scheduler, size_t count, const std::function<void(size_t)>& body) {
+  FiberGroup fibers(scheduler);
   std::exception_ptr failure;
   for (size_t index = 0; index < count; ++index) {
     fibers.spawn([&, index] {

@@ -39,14 +39,34 @@ struct SimGateway {
   bool running = false;
 };
 
-// Memory nodes and clients in one seeded thread. All but the constructor and run() need a fiber.
+// Zeroed memory that is touched only when used.
+class SimMemory {
+ public:
+  explicit SimMemory(uint64_t bytes);
+  SimMemory(const SimMemory&) = delete;
+  SimMemory& operator=(const SimMemory&) = delete;
+  ~SimMemory();
+
+  [[nodiscard]] Mapping mapping() const { return mapping_; }
+  static void wipe(std::span<std::byte> bytes);
+
+ private:
+  Mapping mapping_;
+};
+
+// Runs `body(0)` to `body(count - 1)` at once, and rethrows the first exception.
+void in_parallel(Scheduler& scheduler, size_t count, const std::function<void(size_t)>& body);
+
+// Memory nodes and clients in one seeded thread, with no master and no failures. All but the
+// constructor and run() need a fiber.
 class SimCluster {
  public:
   explicit SimCluster(const SimOptions& options);
 
   void run(const std::function<void()>& main) { simulation_.run(main); }
-  // Runs `body(0)` to `body(count - 1)` at once, and rethrows the first exception.
-  void in_parallel(size_t count, const std::function<void(size_t)>& body);
+  void in_parallel(size_t count, const std::function<void(size_t)>& body) {
+    test::in_parallel(simulation_, count, body);
+  }
 
   SimGateway& join(uint16_t seat);
   static void leave(SimGateway& gateway);
@@ -60,15 +80,10 @@ class SimCluster {
   [[nodiscard]] Pool& observer() { return *observer_; }
 
  private:
-  struct Unmap {
-    size_t bytes;
-    void operator()(std::byte* base) const;
-  };
-
   SimOptions options_;
   PoolMap map_;
   Simulation simulation_;
-  std::vector<std::unique_ptr<std::byte, Unmap>> memories_;
+  std::deque<SimMemory> memories_;
   std::deque<BlockService> services_;
   std::vector<SimNode> nodes_;
   std::unique_ptr<SimFabric> observer_fabric_;

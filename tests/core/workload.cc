@@ -1,5 +1,7 @@
 #include "tests/core/workload.h"
 
+#include <gtest/gtest.h>
+
 #include <algorithm>
 #include <stdexcept>
 
@@ -8,6 +10,7 @@
 namespace fusee::test {
 namespace {
 
+constexpr uint32_t kFillerDb = 5;
 constexpr std::string_view kNames = "abcdefghijklmnop";
 
 // A value spells its number over and over; one in four is long enough for a tree.
@@ -57,6 +60,13 @@ uint64_t read_value(Transaction& txn, Key key) {
 
 }  // namespace
 
+Workload::Mix Workload::Mix::any(Simulation& simulation) {
+  return {.names = 1 + static_cast<uint32_t>(simulation.below(5)),
+          .max_keys = 1 + static_cast<uint32_t>(simulation.below(4)),
+          .erase_percent = static_cast<uint32_t>(simulation.below(50)),
+          .barriers = simulation.one_in(3)};
+}
+
 Key Workload::key(uint32_t number) const {
   return {number / mix_.names, kNames.substr(number % mix_.names, 1)};
 }
@@ -99,36 +109,41 @@ void Workload::transact(Client& client, const std::vector<Planned>& plans) {
   if (simulation_.one_in(2)) {
     for (const Planned& planned : plans) hints.push_back(key(planned.key));
   }
-  Operation operation{.invoked = ++clock_};
+  const size_t index = history_.size();
+  history_.push_back({.invoked = ++clock_});
   client.transact(hints, [&](Transaction& txn) {
-    operation.steps.clear();
-    for (const Planned& planned : plans) perform(txn, planned, operation.steps);
+    history_[index].steps.clear();
+    std::vector<Step> steps;
+    for (const Planned& planned : plans) perform(txn, planned, steps);
+    history_[index].steps = std::move(steps);
   });
-  operation.returned = ++clock_;
-  history_.push_back(std::move(operation));
+  history_[index].returned = ++clock_;
 }
 
 void Workload::run_barrier(Client& client) {
-  Operation operation{.invoked = ++clock_};
+  const size_t index = history_.size();
+  Operation& operation = history_.emplace_back(Operation{.invoked = ++clock_});
   const bool swap = simulation_.one_in(2);
+  for (uint32_t name = 0; name < mix_.names; ++name) {
+    operation.steps.push_back(swap ? Step{Step::Kind::swap, name, mix_.names + name}
+                                   : Step{Step::Kind::write, name, 0});
+  }
   if (swap) {
     client.swap(0, 1);
   } else {
     client.flush(0);
   }
-  for (uint32_t name = 0; name < mix_.names; ++name) {
-    operation.steps.push_back(swap ? Step{Step::Kind::swap, name, mix_.names + name}
-                                   : Step{Step::Kind::write, name, 0});
-  }
-  operation.returned = ++clock_;
-  history_.push_back(std::move(operation));
+  history_[index].returned = ++clock_;
 }
 
 void Workload::run_one(Client& client) {
   if (mix_.barriers && simulation_.one_in(40)) return run_barrier(client);
   if (simulation_.one_in(4)) {
-    const std::string name = std::to_string(fillers_++);
-    if (!client.insert({kFillerDb, name}, name)) throw std::logic_error("a new key was present");
+    const size_t filler = fillers_.size();
+    fillers_.push_back(false);
+    const std::string name = std::to_string(filler);
+    EXPECT_TRUE(client.insert({kFillerDb, name}, name)) << "an insert took effect twice";
+    fillers_[filler] = true;
     return;
   }
   std::vector<Planned> plans(simulation_.one_in(2) ? 1 : 1 + simulation_.below(mix_.max_keys));
@@ -136,11 +151,28 @@ void Workload::run_one(Client& client) {
   transact(client, plans);
 }
 
-int64_t Workload::read_everything(Client& client) {
+void Workload::check_final_state(Client& client) {
   std::vector<Planned> plans;
   for (uint32_t number = 0; number < keys(); ++number) plans.push_back({Action::get, number, 0, 0});
   transact(client, plans);
-  return std::ranges::count_if(history_.back().steps, [](Step step) { return step.value != 0; });
+  const KeyCounts counts = client.key_counts();
+  EXPECT_EQ(
+      counts[0].keys + counts[1].keys,
+      std::ranges::count_if(history_.back().steps, [](Step step) { return step.value != 0; }));
+
+  int64_t present = 0;
+  for (size_t filler = 0; filler < fillers_.size(); ++filler) {
+    const std::string name = std::to_string(filler);
+    const std::optional<std::string> value = client.search({kFillerDb, name});
+    if (!value && !fillers_[filler]) continue;
+    EXPECT_EQ(value, name);
+    ++present;
+  }
+  EXPECT_EQ(counts[kFillerDb].keys, present);
+}
+
+void Workload::check_history() const {
+  EXPECT_TRUE(is_strictly_serializable(history_, keys())) << describe(history_);
 }
 
 }  // namespace fusee::test

@@ -17,18 +17,21 @@ class Workload {
     uint32_t max_keys = 3;  // in one transaction
     uint32_t erase_percent = 30;
     bool barriers = false;
+
+    static Mix any(Simulation& simulation);
   };
 
   Workload(Simulation& simulation, Mix mix) : simulation_(simulation), mix_(mix) {}
 
+  // If the client fails, the operation is recorded as one that never returned.
   void run_one(Client& client);
-  // Reads every key in one transaction, and returns how many are present in database 0 and 1.
-  int64_t read_everything(Client& client);
+  // With nobody else writing: reads everything, and checks the key counts and the acknowledged
+  // inserts.
+  void check_final_state(Client& client);
+  // Fails the test unless the history is strictly serializable.
+  void check_history() const;
 
   [[nodiscard]] const History& history() const { return history_; }
-  [[nodiscard]] uint32_t keys() const { return 2 * mix_.names; }
-  [[nodiscard]] uint32_t fillers() const { return fillers_; }
-  static constexpr uint32_t kFillerDb = 5;
 
  private:
   enum class Action : uint8_t { get, set, set_if_absent, replace, erase, rename };
@@ -39,6 +42,7 @@ class Workload {
     uint64_t value;
   };
 
+  [[nodiscard]] uint32_t keys() const { return 2 * mix_.names; }
   Planned plan();
   void transact(Client& client, const std::vector<Planned>& plans);
   void perform(Transaction& txn, const Planned& planned, std::vector<Step>& steps) const;
@@ -50,7 +54,7 @@ class Workload {
   History history_;
   uint64_t clock_ = 0;
   uint64_t last_value_ = 0;
-  uint32_t fillers_ = 0;
+  std::vector<bool> fillers_;  // whether each was acknowledged
 };
 
 }  // namespace fusee::test

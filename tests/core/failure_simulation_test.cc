@@ -1,0 +1,102 @@
+// Whole clusters, master included, under seeded faults. FUSEE_TRACE=1 prints what happens.
+
+#include <gtest/gtest.h>
+
+#include "tests/core/chaos.h"
+#include "tests/core/workload.h"
+
+namespace fusee::test {
+namespace {
+
+// Keeps a gateway running, as a supervisor would, until it has made its share of requests.
+void supervise(ManagedCluster& cluster, Chaos& chaos, Workload& workload) {
+  Simulation& simulation = cluster.simulation;
+  for (int64_t requests = 40; requests > 0; simulation.sleep(Micros(simulation.below(3000)))) {
+    ManagedGateway& gateway = cluster.add_gateway();
+    chaos.watch(gateway);
+    if (!gateway.start()) continue;
+    const int64_t stop_at = simulation.one_in(3) ? requests / 2 : 0;
+    in_parallel(simulation, 1 + simulation.below(3), [&](size_t /*connection*/) {
+      try {
+        while (requests > stop_at) {
+          --requests;
+          workload.run_one(gateway.client());
+          if (simulation.one_in(6)) simulation.sleep(Micros(simulation.below(3000)));
+        }
+      } catch (const Unavailable&) {
+        if (!gateway.is_dead()) throw;
+      }
+    });
+    gateway.stop();
+    EXPECT_TRUE(gateway.disturbed || !gateway.is_dead()) << "a healthy gateway was given up";
+  }
+}
+
+History run_with_faults(uint64_t seed, uint32_t replicas, Probes& probes) {
+  ManagedCluster cluster(SimOptions::hostile(seed, replicas));
+  Simulation& simulation = cluster.simulation;
+  Workload workload(simulation, Workload::Mix::any(simulation));
+  Chaos chaos(cluster, probes, 1 + static_cast<uint32_t>(simulation.below(6)));
+  simulation.run(
+      [&] {
+        in_parallel(simulation, 2 + simulation.below(2),
+                    [&](size_t /*gateway*/) { supervise(cluster, chaos, workload); });
+        chaos.end();
+
+        ManagedGateway& last = cluster.add_gateway();
+        ASSERT_TRUE(last.start());
+        cluster.await_health();
+        workload.check_final_state(last.client());
+        for (const std::string& problem : last.client().check().problems) ADD_FAILURE() << problem;
+        last.stop();
+      },
+      std::chrono::seconds(25));
+  workload.check_history();
+  for (ManagedGateway& gateway : cluster.gateways) {
+    if (gateway.has_client()) add_probes(probes, gateway.client().stats());
+  }
+  return workload.history();
+}
+
+class Faults : public testing::TestWithParam<uint32_t> {};
+
+TEST_P(Faults, NothingAcknowledgedIsLostAndTheClusterHeals) {
+  const uint32_t replicas = GetParam();
+  Probes probes;
+  if (!for_each_seed(100, [&](uint64_t seed) { run_with_faults(seed, replicas, probes); })) return;
+  expect_reached(probes, {"gateway crash",
+                          "gateway freeze",
+                          "gateway cut from master",
+                          "gateway cut from node",
+                          "master crash",
+                          "master freeze",
+                          "node added",
+                          "node drained",
+                          "fault in pause",
+                          "fault in mend",
+                          "fault in recover",
+                          "fault in sync",
+                          "fault in adopt",
+                          "round taken back",
+                          "round finished by mending",
+                          "dead round finished",
+                          "dead round dropped",
+                          "dead intent committed",
+                          "dead intent aborted",
+                          "dead split completed",
+                          "region copied"});
+  if (replicas > 1) expect_reached(probes, {"node crash", "node freeze", "node cut from master"});
+}
+
+INSTANTIATE_TEST_SUITE_P(Replicas, Faults, testing::Values(1, 2, 3, 4, 5),
+                         testing::PrintToStringParamName());
+
+TEST(Simulation, ASeedReplaysItsFaults) {
+  Probes first;
+  Probes second;
+  EXPECT_EQ(describe(run_with_faults(3, 3, first)), describe(run_with_faults(3, 3, second)));
+  EXPECT_EQ(first, second);
+}
+
+}  // namespace
+}  // namespace fusee::test
