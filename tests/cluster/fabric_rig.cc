@@ -69,7 +69,9 @@ class RealRig final : public FabricRig {
 class SimRig final : public FabricRig {
  public:
   SimRig() {
-    for (const SharedMemory& memory : memories_) nodes_.push_back({memory.mapping(), answer_call});
+    for (size_t node = 0; node < nodes_.size(); ++node) {
+      nodes_[node] = {memories_[node].mapping(), answer_call};
+    }
   }
 
   void run(const std::function<void()>& body) override { simulation_.run(body); }
@@ -84,7 +86,7 @@ class SimRig final : public FabricRig {
     });
   }
 
-  void revoke_rival() override { rival_.cut_off_after(0); }
+  void revoke_rival() override { rival_.set_links(SimFabric::Link::broken); }
 
   bool rival_is_shut_out() override {
     rivals_.join();
@@ -100,7 +102,7 @@ class SimRig final : public FabricRig {
 
   std::array<SharedMemory, 2> memories_{SharedMemory::create(kNodeBytes),
                                         SharedMemory::create(kNodeBytes)};
-  std::vector<SimNode> nodes_;
+  std::vector<SimNode> nodes_{memories_.size()};
   Simulation simulation_{1};
   SimFabric fabric_{simulation_, nodes_, {}};
   SimFabric rival_{simulation_, nodes_, {}};
