@@ -5,8 +5,8 @@ target_link_libraries(
   fuseecore
   PUBLIC absl::function_ref absl::flat_hash_map absl::flat_hash_set absl::inlined_vector
          fmt::fmt PkgConfig::uv
-  PRIVATE Boost::context nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::xxhash
-          spdlog::spdlog Threads::Threads)
+  PRIVATE Boost::context nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::rdma
+          PkgConfig::xxhash spdlog::spdlog Threads::Threads)
 
 foreach(part runtime fabric cluster pool index tree txn recovery client)
   add_subdirectory(${part})

@@ -33,6 +33,7 @@ int main(int argc, char** argv) try {
       app.add_option("--bind", "The address to listen on (127.0.0.1)")->type_name("ADDR");
   const auto* port = app.add_option("--port", "The port to listen on (6379)")->type_name("N");
   app.add_option("--config", options.config_file, "Settings in redis.conf's syntax; flags win");
+  fusee::add_rdma_flags(app, options.session.rdma);
   CLI11_PARSE(app, argc, argv);
 
   fusee::start_logging(port->count() == 0 ? "gateway" : "gateway:" + port->as<std::string>());

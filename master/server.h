@@ -5,6 +5,7 @@
 #include <string>
 
 #include "fuseecore/cluster/view.h"
+#include "fuseecore/fabric/rdma/choice.h"
 
 namespace fusee {
 
@@ -20,6 +21,7 @@ struct MasterOptions {
   std::optional<uint16_t> port;
   // If set, receives HOST:PORT once the master listens.
   std::string address_file;
+  RdmaChoice rdma;
 };
 
 // Serves until SIGINT or SIGTERM. Throws with a message for the operator.

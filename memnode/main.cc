@@ -18,13 +18,15 @@ int main(int argc, char** argv) try {
   app.add_option("--master", master, "The master's HOST:PORT")->required();
   app.add_option("--secret-file", secret_file, "The cluster's secret")->required();
   app.option_defaults()->always_capture_default();
-  app.add_option("--memory", memory, "How much to export; touched only when used");
-  app.add_option("--fabric", fabric, "shm or tcp, as on the master");
-  app.add_option("--bind", options.network.bind.host, "The address to listen on (tcp)");
-  app.add_option("--port", options.network.bind.port, "The port to listen on; 0 picks one (tcp)");
+  app.add_option("--memory", memory, "How much to export; touched only when used, except on rdma");
+  app.add_option("--fabric", fabric, "shm, tcp or rdma, as on the master");
+  app.add_option("--bind", options.network.bind.host, "The address to listen on (tcp, rdma)");
+  app.add_option("--port", options.network.bind.port,
+                 "The port to listen on; 0 picks one (tcp, rdma)");
   app.add_option("--advertise", options.network.advertise,
-                 "The host that gateways connect to, if not --bind (tcp)");
+                 "The host that gateways connect to, if not --bind (tcp, rdma)");
   app.add_option("--label", options.label, "This node's name in logs and `fusee status`");
+  fusee::add_rdma_flags(app, options.network.rdma);
   CLI11_PARSE(app, argc, argv);
 
   fusee::start_logging(options.label.empty() ? "memnode" : options.label);

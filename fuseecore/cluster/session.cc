@@ -15,13 +15,14 @@ struct Session::State {
                    {options.master, options.secret,
                     Profile{.role = Role::gateway, .label = options.label}, options.join_limit}) {}
 
-  void connect(EventLoop& loop, const std::string& secret) {
+  void connect(EventLoop& loop, const SessionOptions& options) {
     std::vector<NodeAddress> nodes;
     for (const Member& member : first_view->members) {
       if (member.in_pool) nodes.push_back({member.node, member.profile.address});
     }
     fabric = connect_fabric(loop, first_view->settings.fabric,
-                            {secret, first_view->cluster_id, membership.id()}, nodes);
+                            {options.secret, first_view->cluster_id, membership.id(), options.rdma},
+                            nodes);
   }
 
   Membership membership;
@@ -36,7 +37,7 @@ Session::Session(EventLoop& loop, const SessionOptions& options)
   Membership& membership = state_->membership;
   while (!(state_->first_view = membership.view())) membership.wait_for_news();
 
-  run_finally([&] { state_->connect(loop, options.secret); },
+  run_finally([&] { state_->connect(loop, options); },
               [&] {
                 // The seat is untouched, so it can go back.
                 if (!state_->fabric) membership.leave();

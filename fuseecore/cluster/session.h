@@ -6,6 +6,7 @@
 
 #include "fuseecore/client/client.h"
 #include "fuseecore/cluster/secret.h"
+#include "fuseecore/fabric/rdma/choice.h"
 #include "fuseecore/runtime/event_loop.h"
 #include "fuseecore/runtime/socket.h"
 
@@ -19,6 +20,7 @@ struct SessionOptions {
   // How long to wait for the master to answer and the cluster to form.
   Micros join_limit = std::chrono::seconds(30);
   Tuning tuning;
+  RdmaChoice rdma;
 };
 
 // Membership of a running cluster: a seat, a lease, links to the nodes and a started Client.

@@ -1,5 +1,6 @@
 #include "fuseecore/fabric/connect.h"
 
+#include "fuseecore/fabric/rdma/rdma_fabric.h"
 #include "fuseecore/fabric/shm_fabric.h"
 #include "fuseecore/fabric/tcp_fabric.h"
 
@@ -13,6 +14,8 @@ std::unique_ptr<ClusterFabric> make_fabric(EventLoop& loop, FabricKind kind,
       return std::make_unique<ShmFabric>(loop, options);
     case FabricKind::tcp:
       return std::make_unique<TcpFabric>(loop, options);
+    case FabricKind::rdma:
+      return make_rdma_fabric(loop, options);
   }
   throw std::runtime_error("the cluster uses a fabric that this program does not know");
 }

@@ -6,6 +6,7 @@
 
 #include "fuseecore/fabric/fabric.h"
 #include "fuseecore/fabric/fabric_kind.h"
+#include "fuseecore/fabric/rdma/choice.h"
 #include "fuseecore/runtime/event_loop.h"
 
 namespace fusee {
@@ -20,6 +21,7 @@ struct LinkOptions {
   std::string secret;
   uint64_t cluster_id = 0;
   uint64_t member = 0;
+  RdmaChoice rdma;
   // A node that owes answers and sends nothing for this long counts as unreachable. It is a last
   // resort: the master's view, through drop_node(), normally ends the wait.
   Micros silence_limit = std::chrono::seconds(30);

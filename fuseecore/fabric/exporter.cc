@@ -11,6 +11,8 @@
 #include <vector>
 
 #include "fuseecore/cluster/secret.h"
+#include "fuseecore/fabric/rdma/ports.h"
+#include "fuseecore/fabric/rdma/rdma_exporter.h"
 #include "fuseecore/runtime/child_process.h"
 #include "fuseecore/runtime/watcher.h"
 
@@ -28,16 +30,7 @@ class TcpExporter final : public Exporter {
  public:
   TcpExporter(EventLoop& loop, ExportOptions options) : loop_(loop), options_(std::move(options)) {}
 
-  Entrance listen() override {
-    Listener listener(loop_, options_.bind);
-    Endpoint address = listener.local();
-    if (!options_.advertise.empty()) address.host = options_.advertise;
-    if (address.host == "0.0.0.0" || address.host == "::") {
-      throw std::invalid_argument("gateways cannot connect to " + address.host +
-                                  "; name this host with --advertise");
-    }
-    return {std::move(listener), Endpoint::parse(address.to_string()).to_string()};
-  }
+  Entrance listen() override { return listen_on_tcp(loop_, options_); }
 
   // The link is the only access.
   void attach(Socket& /*link*/, uint64_t /*member*/) override {}
@@ -104,8 +97,21 @@ class ShmExporter final : public Exporter {
 
 }  // namespace
 
+Exporter::Entrance listen_on_tcp(EventLoop& loop, const ExportOptions& options) {
+  Listener listener(loop, options.bind);
+  Endpoint address = listener.local();
+  if (!options.advertise.empty()) address.host = options.advertise;
+  if (address.host == "0.0.0.0" || address.host == "::") {
+    throw std::invalid_argument("gateways cannot connect to " + address.host +
+                                "; name this host with --advertise");
+  }
+  return {std::move(listener), Endpoint::parse(address.to_string()).to_string()};
+}
+
 std::unique_ptr<Exporter> make_exporter(EventLoop& loop, const ExportOptions& options,
                                         const SharedMemory& memory) {
+  if (options.fabric == FabricKind::rdma) return make_rdma_exporter(loop, options, memory);
+  check_rdma_choice(options.fabric, options.rdma);
   if (options.fabric == FabricKind::shm) return std::make_unique<ShmExporter>(loop, memory);
   return std::make_unique<TcpExporter>(loop, options);
 }

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "fuseecore/fabric/fabric_kind.h"
+#include "fuseecore/fabric/rdma/choice.h"
 #include "fuseecore/fabric/shared_memory.h"
 #include "fuseecore/runtime/socket.h"
 
@@ -15,6 +16,7 @@ struct ExportOptions {
   Endpoint bind{"127.0.0.1", 0};
   // The host that clients connect to, if it is not the one bound.
   std::string advertise;
+  RdmaChoice rdma;
 };
 
 // What differs between fabrics on a node's side.
@@ -31,11 +33,17 @@ class Exporter {
   virtual ~Exporter() = default;
 
   virtual Entrance listen() = 0;
+  // Ends the fibers that listen() started.
+  virtual void stop() {}
   // The counterpart of Link::Attach: gives the member direct access, if the fabric has any.
   virtual void attach(Socket& link, uint64_t member) = 0;
-  // Takes that access away. False if it cannot be sure that the member has lost it.
+  // The member's link has ended, and with it any access that depends on the link.
+  virtual void unlink(uint64_t /*member*/) {}
+  // Takes all access away. False if it cannot be sure that the member has lost it.
   [[nodiscard]] virtual bool detach(uint64_t member) = 0;
 };
+
+[[nodiscard]] Exporter::Entrance listen_on_tcp(EventLoop& loop, const ExportOptions& options);
 
 [[nodiscard]] std::unique_ptr<Exporter> make_exporter(EventLoop& loop, const ExportOptions& options,
                                                       const SharedMemory& memory);

@@ -10,9 +10,10 @@ namespace fusee {
 // Every NodeId is below this.
 inline constexpr size_t kMaxNodeIds = 4096;
 
-enum class FabricKind : uint8_t { shm, tcp };
+enum class FabricKind : uint8_t { shm, tcp, rdma };
 
 inline std::string to_string(FabricKind kind) {
+  if (kind == FabricKind::rdma) return "rdma";
   return kind == FabricKind::shm ? "shm" : "tcp";
 }
 
@@ -20,10 +21,8 @@ inline std::string to_string(FabricKind kind) {
 inline FabricKind parse_fabric(const std::string& name) {
   if (name == "shm") return FabricKind::shm;
   if (name == "tcp") return FabricKind::tcp;
-  if (name == "rdma") {
-    throw std::invalid_argument("the rdma fabric is unsupported for now; use shm or tcp");
-  }
-  throw std::invalid_argument("there is no fabric '" + name + "'; use shm or tcp");
+  if (name == "rdma") return FabricKind::rdma;
+  throw std::invalid_argument("there is no fabric '" + name + "'; use shm, tcp or rdma");
 }
 
 }  // namespace fusee

@@ -23,11 +23,12 @@ Socket connect_to(EventLoop& loop, const std::string& address) {
 
 }  // namespace
 
-Link::Link(EventLoop& loop, LinkOptions options, NodeAddress node)
+Link::Link(EventLoop& loop, LinkOptions options, NodeAddress node, std::function<void()> on_down)
     : loop_(loop),
       options_(std::move(options)),
       node_(std::move(node)),
       name_(fmt::format("memory node {}", static_cast<int>(node_.id))),
+      on_down_(std::move(on_down)),
       has_unsent_(loop),
       went_down_(loop) {}
 
@@ -102,6 +103,7 @@ void Link::watch_connection() {
 void Link::drop() {
   up_ = false;
   if (socket_) socket_->shutdown();
+  if (const auto on_down = std::exchange(on_down_, nullptr)) on_down();
   has_unsent_.notify_all();
   went_down_.notify_all();
 }

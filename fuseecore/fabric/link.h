@@ -45,7 +45,8 @@ class Link : public std::enable_shared_from_this<Link> {
     Posting* next = nullptr;
   };
 
-  Link(EventLoop& loop, LinkOptions options, NodeAddress node);
+  // `on_down`, if any, is called once, when the link breaks or is closed.
+  Link(EventLoop& loop, LinkOptions options, NodeAddress node, std::function<void()> on_down);
 
   // Throws Unavailable. From then on the link's fibers keep it alive until it is down.
   void open(const Attach& attach);
@@ -74,6 +75,7 @@ class Link : public std::enable_shared_from_this<Link> {
   LinkOptions options_;
   NodeAddress node_;
   std::string name_;
+  std::function<void()> on_down_;
   std::optional<Socket> socket_;
   uint64_t memory_bytes_ = 0;
   bool up_ = false;

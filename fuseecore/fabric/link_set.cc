@@ -5,11 +5,6 @@
 #include <algorithm>
 
 namespace fusee {
-namespace {
-
-constexpr size_t kUsualNodesPerBatch = 16;
-
-}  // namespace
 
 LinkSet::~LinkSet() {
   for (const auto& link : links_) {
@@ -17,17 +12,20 @@ LinkSet::~LinkSet() {
   }
 }
 
-void LinkSet::add(const NodeAddress& node, const Link::Attach& attach) {
+void LinkSet::add(const NodeAddress& node, const Link::Attach& attach,
+                  std::function<void()> on_down) {
   const auto index = static_cast<size_t>(node.id);
   if (index >= kMaxNodeIds || find(node.id) != nullptr) {
     throw std::invalid_argument("a node's id is out of range or in use");
   }
   if (index >= links_.size()) links_.resize(index + 1);
   // In the table from the start, so that drop() can cut the opening short.
-  const auto link = links_[index] = std::make_shared<Link>(loop_, options_, node);
+  const auto link = links_[index] =
+      std::make_shared<Link>(loop_, options_, node, std::move(on_down));
   try {
     link->open(attach);
   } catch (const std::exception&) {
+    link->close();
     if (links_[index] == link) links_[index].reset();
     throw;
   }

@@ -9,6 +9,8 @@
 
 namespace fusee {
 
+inline constexpr size_t kUsualNodesPerBatch = 16;
+
 // A client's links to all the nodes.
 class LinkSet {
  public:
@@ -18,7 +20,8 @@ class LinkSet {
   ~LinkSet();
 
   // As in ClusterFabric.
-  void add(const NodeAddress& node, const Link::Attach& attach = nullptr);
+  void add(const NodeAddress& node, const Link::Attach& attach = nullptr,
+           std::function<void()> on_down = nullptr);
   void drop(NodeId node);
   void forget(NodeId node);
   [[nodiscard]] bool linked(NodeId node) const {

@@ -35,6 +35,7 @@ bool NodeServer::revoke(uint64_t member) {
 // frames that it has buffered are never executed.
 void NodeServer::disconnect(uint64_t member) {
   if (const auto link = links_.extract(member)) link.mapped()->shutdown();
+  exporter_->unlink(member);
 }
 
 LinkVerdict NodeServer::judge(const LinkRequest& request) const {
@@ -56,7 +57,7 @@ void NodeServer::serve(Socket& socket) {
   links_[request.member] = &socket;
   const absl::Cleanup forget = [&] {
     const auto link = links_.find(request.member);
-    if (link != links_.end() && link->second == &socket) links_.erase(link);
+    if (link != links_.end() && link->second == &socket) disconnect(request.member);
   };
   if (!send_record(socket, reply)) return;
   if (request.attach != 0) exporter_->attach(socket, request.member);

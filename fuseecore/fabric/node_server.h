@@ -29,7 +29,10 @@ class NodeServer {
   [[nodiscard]] bool revoke(uint64_t member);
 
   // Closes every link. Must precede the destructor.
-  void stop() { peers_->stop(); }
+  void stop() {
+    peers_->stop();
+    exporter_->stop();
+  }
 
  private:
   [[nodiscard]] LinkVerdict judge(const LinkRequest& request) const;

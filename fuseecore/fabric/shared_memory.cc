@@ -90,6 +90,11 @@ void SharedMemory::send(Socket& socket) const {
   }
 }
 
+// MADV_REMOVE refuses locked pages.
+bool SharedMemory::keep_pages() const {
+  return mlock2(mapping_.base, mapping_.bytes, MLOCK_ONFAULT) == 0;
+}
+
 void SharedMemory::wipe(std::span<std::byte> bytes) {
   const auto page = static_cast<size_t>(sysconf(_SC_PAGESIZE));
   const size_t head = std::min(-reinterpret_cast<uintptr_t>(bytes.data()) % page, bytes.size());

@@ -22,7 +22,11 @@ class SharedMemory {
 
   [[nodiscard]] const Mapping& mapping() const { return mapping_; }
   void send(Socket& socket) const;
-  // Zeroes a part of the mapping and gives its whole pages back to the system.
+  // For memory that a device will hold on to: from now on wipe() leaves the pages where they are.
+  // False, with errno set, if the locked-memory limit is too low.
+  [[nodiscard]] bool keep_pages() const;
+  // Zeroes a part of the mapping and gives its whole pages back to the system, unless they are
+  // kept.
   static void wipe(std::span<std::byte> bytes);
 
  private:

@@ -20,9 +20,11 @@ CLI::App* add_up(CLI::App& app, fusee::UpOptions& options, std::string& fabric) 
   up->add_option("--memnodes", settings.memnodes, "Memory node processes")->capture_default_str();
   up->add_option("--replicas", settings.replicas,
                  "Copies of each key, 1 to 5 (default: 3, or --memnodes if fewer)");
-  up->add_option("--fabric", fabric, "shm or tcp")->capture_default_str();
+  up->add_option("--fabric", fabric, "shm, tcp or rdma")->capture_default_str();
+  fusee::add_rdma_flags(*up, options.rdma);
   up->add_option("--bind", options.bind, "The gateways' address")->capture_default_str();
-  up->add_option("--memory", options.memory, "Per memory node; touched only when used")
+  up->add_option("--memory", options.memory,
+                 "Per memory node; touched only when used, except on rdma")
       ->capture_default_str();
   up->add_option("--lease-ms", settings.lease_ms, "The silence after which a member has failed")
       ->capture_default_str();

@@ -10,6 +10,7 @@
 #include "fuseecore/cluster/control.h"
 #include "fuseecore/cluster/secret.h"
 #include "fuseecore/cluster/size_text.h"
+#include "fuseecore/fabric/rdma/ports.h"
 #include "fuseecore/runtime/files.h"
 #include "fuseecore/runtime/finally.h"
 #include "fuseecore/runtime/log.h"
@@ -32,6 +33,7 @@ std::string sibling_program(const std::string& name) {
 
 void check_flags(const UpOptions& options) {
   validate(options.settings);
+  check_rdma_choice(options.settings.fabric, options.rdma);
   const uint64_t memory = parse_node_memory(options.memory);
   const uint32_t seats = Geometry::for_node_size(memory, options.settings.replicas, 0).seats;
   if (options.gateways > seats) {
@@ -99,9 +101,16 @@ class Launcher {
     }
   }
 
+  void start_child(const std::string& role, uint32_t number, std::vector<std::string> command) {
+    const RdmaChoice& rdma = options_.rdma;
+    if (!rdma.device.empty()) command.push_back("--rdma-device=" + rdma.device);
+    if (!rdma.address.empty()) command.push_back("--rdma-address=" + rdma.address);
+    supervisor_.start(role, number, std::move(command));
+  }
+
   void start_master() {
     const ClusterSettings& settings = options_.settings;
-    supervisor_.start(
+    start_child(
         "master", 0,
         {sibling_program("fusee-master"), "--secret-file", dir_.secret_file(), "--state-file",
          dir_.state_file(), "--address-file", dir_.address_file(), "--port", "0", "--fabric",
@@ -110,11 +119,10 @@ class Launcher {
   }
 
   void start_memnode(uint32_t number, const Endpoint& master) {
-    supervisor_.start(
-        "memnode", number,
-        {sibling_program("fusee-memnode"), "--master", master.to_string(), "--secret-file",
-         dir_.secret_file(), "--fabric", to_string(options_.settings.fabric), "--memory",
-         options_.memory, "--label", fmt::format("memnode-{}", number)});
+    start_child("memnode", number,
+                {sibling_program("fusee-memnode"), "--master", master.to_string(), "--secret-file",
+                 dir_.secret_file(), "--fabric", to_string(options_.settings.fabric), "--memory",
+                 options_.memory, "--label", fmt::format("memnode-{}", number)});
   }
 
   void start_gateway(uint32_t number, const Endpoint& master) {
@@ -125,7 +133,7 @@ class Launcher {
     if (!options_.config.empty()) {
       command.insert(command.end(), {"--config", fs::absolute(options_.config)});
     }
-    supervisor_.start("gateway", number, std::move(command));
+    start_child("gateway", number, std::move(command));
   }
 
   View fetch_view(const Endpoint& master) {

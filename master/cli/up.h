@@ -4,6 +4,7 @@
 #include <string>
 
 #include "fuseecore/cluster/view.h"
+#include "fuseecore/fabric/rdma/choice.h"
 
 namespace fusee {
 
@@ -15,6 +16,7 @@ struct UpOptions {
   std::string memory = "1gb";
   std::string dir;
   std::string config;
+  RdmaChoice rdma;
   bool no_restart = false;
 };
 

@@ -20,3 +20,6 @@ fusee_test(
   SOURCES by_hand_test.cc up_test.cc
   LIBRARIES fusee_test_support)
 add_dependencies(cluster_test fusee)
+
+fusee_test(rdma_test SOURCES rdma_test.cc LIBRARIES fusee_test_support)
+add_dependencies(rdma_test fusee)

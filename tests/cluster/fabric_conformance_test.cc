@@ -9,6 +9,7 @@
 #include "fuseecore/runtime/sync.h"
 #include "tests/cluster/fabric_rig.h"
 #include "tests/cluster/verbs.h"
+#include "tests/support/fabrics.h"
 
 namespace fusee::test {
 namespace {
@@ -58,6 +59,19 @@ TEST_P(Conformance, AShortWriteTouchesOnlyItsBytes) {
   rig->run([&] {
     must({write_word(kFirst, 0, ~uint64_t{0}), write_word(kFirst, 1, 0x44332211, 3)});
     EXPECT_EQ(word(kFirst, 0), 0xffffffff332211ff);
+  });
+}
+
+TEST_P(Conformance, EveryShortLengthMovesItsBytes) {
+  rig->run([&] {
+    std::string sent = random_bytes(300);
+    for (size_t length = 0; length < sent.size(); ++length) {
+      std::string seen(length + 1, 'x');
+      must({write(kFirst, 1000 * length, sent.data(), length),
+            read(kFirst, 1000 * length, seen.data(), length)});
+      ASSERT_EQ(seen, sent.substr(0, length) + 'x');
+      ASSERT_EQ(word(kFirst, 1001 * length), 0U);
+    }
   });
 }
 
@@ -198,7 +212,13 @@ TEST_P(Conformance, MappingsShowWhatVerbsWrite) {
   });
 }
 
-INSTANTIATE_TEST_SUITE_P(Fabrics, Conformance, testing::Values("shm", "tcp", "sim"),
+std::vector<std::string> fabrics_and_sim() {
+  std::vector<std::string> names = fabrics();
+  names.emplace_back("sim");
+  return names;
+}
+
+INSTANTIATE_TEST_SUITE_P(Fabrics, Conformance, testing::ValuesIn(fabrics_and_sim()),
                          [](const auto& test) { return test.param; });
 
 }  // namespace

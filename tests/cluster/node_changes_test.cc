@@ -5,6 +5,7 @@
 #include "fuseecore/runtime/finally.h"
 #include "tests/cluster/test_node.h"
 #include "tests/cluster/verbs.h"
+#include "tests/support/fabrics.h"
 
 namespace fusee::test {
 namespace {
@@ -103,7 +104,19 @@ TEST_P(NodeChanges, AMappingOutlastsADropButNotForgetting) {
   });
 }
 
-INSTANTIATE_TEST_SUITE_P(Fabrics, NodeChanges, testing::Values("shm", "tcp"),
+TEST_P(NodeChanges, ClientAndNodeSeeTheSameBytesAfterAWipe) {
+  run([&] {
+    fabric->add_node(first.address());
+    EXPECT_EQ(execute({write_word(kFirst, 0, 7)}), FabricStatus::ok);
+    SharedMemory::wipe({first.memory.mapping().base, 1 << 20});
+    uint64_t seen = 1;
+    EXPECT_EQ(execute({write_word(kFirst, 8, 9), read(kFirst, 0, &seen)}), FabricStatus::ok);
+    EXPECT_EQ(seen, 0U);
+    EXPECT_EQ(first.memory.mapping().base[8], std::byte{9});
+  });
+}
+
+INSTANTIATE_TEST_SUITE_P(Fabrics, NodeChanges, testing::ValuesIn(fabrics()),
                          [](const auto& test) { return test.param; });
 
 }  // namespace

@@ -136,7 +136,7 @@ TEST(Up, ExplainsBadFlagsAndKeepsTheUsersFiles) {
       {"--memory=lots", "'lots' is not a size"},
       {"--memory=1mb", "--memory must be between 16mb"},
       {"--gateways=1000", "--gateways can be at most 256"},
-      {"--fabric=rdma", "unsupported for now"},
+      {"--rdma-device=rxe0", "need --fabric rdma"},
       {"--fabric=pigeon", "there is no fabric 'pigeon'"},
       {"--config=" + dir.file("missing"), "--config: cannot read"},
       {"--gateways=1", "Address already in use; choose another --port"},

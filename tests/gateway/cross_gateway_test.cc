@@ -67,16 +67,17 @@ int64_t number_or_zero(const std::string& reply) {
 TEST_P(CrossGateway, IncrGivesEachNumberOnce) {
   std::vector<std::vector<int64_t>> numbers(kClients);
   run_clients(kClients, [&](int me, RedisClient& client) {
-    for (int round = 0; round < 500; ++round) increment(client, 1 + me / 2 * 7, numbers[me]);
+    for (int round = 0; round < scaled(500); ++round)
+      increment(client, 1 + me / 2 * 7, numbers[me]);
   });
   expect_each_number_once(numbers);
 }
 
 TEST_P(CrossGateway, SetnxHasOneWinner) {
-  constexpr int kKeys = 1500;
+  const int keys = scaled(1500);
   std::vector<std::vector<int>> won(kClients);
   run_clients(kClients, [&](int me, RedisClient& client) {
-    for (int key = 0; key < kKeys; ++key) {
+    for (int key = 0; key < keys; ++key) {
       const Args request{"SETNX", std::to_string(key), std::to_string(me)};
       if (integer_of(client.call_with(request)) == 1) won[me].push_back(key);
     }
@@ -89,13 +90,13 @@ TEST_P(CrossGateway, SetnxHasOneWinner) {
       ASSERT_EQ(number_or_zero(client.call_with({"GET", std::to_string(key)})), winner);
     }
   }
-  EXPECT_EQ(wins, kKeys);
-  EXPECT_EQ(integer_of(client.call("DBSIZE")), kKeys);
+  EXPECT_EQ(wins, keys);
+  EXPECT_EQ(integer_of(client.call("DBSIZE")), keys);
 }
 
 TEST_P(CrossGateway, MgetNeverSeesHalfAnMset) {
   const auto write = [](int me, RedisClient& client) {
-    for (int round = 0; round < 600; ++round) {
+    for (int round = 0; round < scaled(600); ++round) {
       const std::string value = std::to_string(round * kClients + me);
       ASSERT_EQ(client.call_with({"MSET", "a", value, "b", value, "c", value}), kOk);
       if (round % 10 == 0) {
@@ -111,7 +112,7 @@ TEST_P(CrossGateway, MgetNeverSeesHalfAnMset) {
 
 TEST_P(CrossGateway, PipelinedWritesAreSeenInOrder) {
   const auto write = [](int, RedisClient& client) {
-    for (int version = 1; version < 8000;) {
+    for (int version = 1; version < scaled(8000);) {
       std::vector<Args> requests;
       for (const int end = version + 1 + version % 8; version < end; ++version) {
         requests.push_back({"SET", "data", std::to_string(version)});
@@ -193,7 +194,7 @@ TEST_P(CrossGateway, AThirdGatewayJoinsAndLeavesUnderLoad) {
       RedisClient client(third.port);
       const std::string key = "left" + std::to_string(number);
       ASSERT_EQ(client.call_with({"SET", key, "behind"}), kOk);
-      for (int round = 0; round < 100; ++round) increment(client, 4, numbers[2]);
+      for (int round = 0; round < scaled(100); ++round) increment(client, 4, numbers[2]);
       ASSERT_EQ(third.process.stop(), 0) << third.process.output();
       EXPECT_EQ(text_of(resident.call_with({"GET", key})), "behind");
     }

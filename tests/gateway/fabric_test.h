@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "tests/gateway/redis_client.h"
+#include "tests/support/fabrics.h"
 #include "tests/support/local_cluster.h"
 
 namespace fusee::test {
@@ -14,10 +15,6 @@ namespace fusee::test {
 inline constexpr std::string_view kOk = "+OK\r\n";
 inline constexpr std::string_view kPong = "+PONG\r\n";
 inline constexpr std::string_view kNil = "$-1\r\n";
-
-inline std::vector<std::string> fabrics() {
-  return {"shm", "tcp"};
-}
 
 inline std::string fabric_label(const testing::TestParamInfo<std::string>& info) {
   return info.param;

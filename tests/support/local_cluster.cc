@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <fstream>
 #include <iostream>
 #include <stdexcept>
@@ -24,6 +25,12 @@ std::vector<std::string> up_command(const ClusterOptions& options, const std::st
                                    "--fabric=" + options.fabric,
                                    "--memory=" + options.memory};
   command.insert(command.end(), options.extra_flags.begin(), options.extra_flags.end());
+  // For slow machines, unless the test has its own lease.
+  const char* lease = std::getenv("FUSEE_TEST_LEASE_MS");  // NOLINT(concurrency-mt-unsafe)
+  const auto sets_lease = [](const std::string& flag) { return flag.starts_with("--lease-ms"); };
+  if (lease != nullptr && std::ranges::none_of(command, sets_lease)) {
+    command.push_back(std::string("--lease-ms=") + lease);
+  }
   return command;
 }
 

@@ -1,0 +1,227 @@
+#include "fuseecore/fabric/rdma/queue_pair.h"
+
+#include <fmt/core.h>
+
+#include <cstring>
+#include <utility>
+
+#include "fuseecore/fabric/frames.h"
+#include "fuseecore/runtime/log.h"
+
+namespace fusee::rdma {
+namespace {
+
+// Several round trips of a real network. Beyond it the fiber sleeps until an interrupt.
+constexpr Micros kPollLimit{50};
+// A long chain is also signalled on the way, so that room comes back while the device is busy.
+constexpr size_t kRequestsPerSignal = 32;
+constexpr uint64_t kBytesPerSignal = Connection::kStagingBytes / 4;
+constexpr int kCompletionsPerPoll = 16;
+
+static_assert(Connection::kStagingBytes >= uint64_t{2} * kMaxPieceBytes);
+
+}  // namespace
+
+QueuePair::QueuePair(EventLoop& loop, NodeId node, std::function<void()> on_failure)
+    : loop_(loop),
+      node_(node),
+      on_failure_(std::move(on_failure)),
+      connection_(loop),
+      can_send_(loop),
+      under_way_(loop) {}
+
+void QueuePair::open(const Offer& offer, const std::string& source) {
+  connection_.open(offer, source);
+  remote_base_ = offer.base;
+  remote_key_ = offer.key;
+  const auto self = shared_from_this();
+  loop_.spawn([self] { self->send_all(); });
+  loop_.spawn([self] { self->receive_all(); });
+  loop_.spawn([self] { self->break_down(self->connection_.wait_for_end()); });
+}
+
+void QueuePair::close() {
+  if (std::exchange(closed_, true)) return;
+  connection_.close();
+  for (; retired_ < sent_; ++retired_) {
+    Link::Completion* completion = pending_[retired_ % kDepth].finishes;
+    if (completion != nullptr) finish(*completion, FabricStatus::unreachable);
+  }
+  for (; oldest_unsent_ != nullptr; oldest_unsent_ = oldest_unsent_->next) {
+    finish(*oldest_unsent_->completion, FabricStatus::unreachable);
+  }
+  can_send_.notify_all();
+  under_way_.notify_all();
+}
+
+void QueuePair::break_down(const std::string& cause) {
+  if (closed_) return;
+  log_warning(
+      fmt::format("lost the queue pair to memory node {}: {}", static_cast<int>(node_), cause));
+  close();
+  on_failure_();
+}
+
+void QueuePair::post(Posting& posting) {
+  skip_foreign(posting);
+  ++posting.completion->open_postings;
+  (oldest_unsent_ == nullptr ? oldest_unsent_ : newest_unsent_->next) = &posting;
+  newest_unsent_ = &posting;
+  // The sender runs after every fiber that is runnable now, so their verbs share a doorbell.
+  can_send_.notify_all();
+}
+
+void QueuePair::send_all() {
+  while (true) {
+    can_send_.wait([this] { return closed_ || (oldest_unsent_ != nullptr && !full_); });
+    if (closed_) return;
+    ring_doorbell();
+  }
+}
+
+void QueuePair::ring_doorbell() {
+  size_t count = 0;
+  uint64_t unsignalled_bytes = 0;
+  while (oldest_unsent_ != nullptr && sent_ - retired_ < kDepth &&
+         prepare_next(chain_[count], buffers_[count])) {
+    if (count > 0) chain_[count - 1].next = &chain_[count];
+    unsignalled_bytes += buffers_[count].length;
+    if (++count % kRequestsPerSignal == 0 || unsignalled_bytes >= kBytesPerSignal) {
+      chain_[count - 1].send_flags |= IBV_SEND_SIGNALED;
+      unsignalled_bytes = 0;
+    }
+  }
+  full_ = oldest_unsent_ != nullptr;
+  if (count == 0) return;
+  chain_[count - 1].send_flags |= IBV_SEND_SIGNALED;
+  ibv_send_wr* refused = nullptr;
+  if (const int error = ibv_post_send(connection_.queue_pair(), chain_.data(), &refused);
+      error != 0) {
+    return break_down("cannot post: " + std::generic_category().message(error));
+  }
+  under_way_.notify_all();
+}
+
+// Makes a work request of the oldest batch's next piece. False if the ring has no room for it.
+bool QueuePair::prepare_next(ibv_send_wr& request, ibv_sge& buffer) {
+  Posting& posting = *oldest_unsent_;
+  const Verb& verb = posting.verbs[posting.sent.verb];
+  const uint32_t done = posting.sent.done;
+  const bool writes = verb.op == VerbOp::write;
+  const uint32_t bytes = moves_bytes(verb.op) ? piece_bytes(verb, done) : memory_ops::kWordBytes;
+  const bool inlined = writes && bytes <= connection_.inline_bytes();
+  const std::optional<uint64_t> offset = ring_.take(inlined ? 0 : bytes);
+  if (!offset) return false;
+
+  std::byte* staged = connection_.staging() + *offset;
+  buffer = {reinterpret_cast<uintptr_t>(staged), bytes, connection_.staging_key()};
+  request = {.wr_id = sent_, .sg_list = &buffer, .num_sge = 1};
+  aim(request, verb, done);
+  Pending& pending = pending_[sent_++ % kDepth];
+  pending = {.staged = staged, .bytes = bytes, .ring_mark = ring_.mark()};
+  if (writes) {
+    const void* whole = verb.local != nullptr ? verb.local : &verb.operand;
+    const std::byte* source = static_cast<const std::byte*>(whole) + done;
+    if (inlined) {
+      buffer.addr = reinterpret_cast<uintptr_t>(source);
+      request.send_flags |= IBV_SEND_INLINE;
+    } else {
+      std::memcpy(staged, source, bytes);
+    }
+  } else if (verb.local != nullptr) {
+    pending.result = static_cast<std::byte*>(verb.local) + done;
+  }
+
+  // A fence stalls the whole queue, so it is set only where there is something to wait for.
+  if (verb.fenced && done == 0 && std::exchange(posting.unfenced_reads, false)) {
+    request.send_flags |= IBV_SEND_FENCE;
+  }
+  posting.unfenced_reads |= !writes;
+  pending.finishes = advance(posting, bytes);
+  return true;
+}
+
+// Moves past a piece. After the batch's last, takes it off the queue and returns its completion.
+Link::Completion* QueuePair::advance(Posting& posting, uint32_t bytes) {
+  const Verb& verb = posting.verbs[posting.sent.verb];
+  posting.sent.done += bytes;
+  if (moves_bytes(verb.op) && posting.sent.done < verb.length) return nullptr;
+  posting.sent = {posting.sent.verb + 1, 0};
+  skip_foreign(posting);
+  if (posting.sent.verb < posting.verbs.size()) return nullptr;
+  oldest_unsent_ = posting.next;
+  return posting.completion;
+}
+
+void QueuePair::aim(ibv_send_wr& request, const Verb& verb, uint32_t done) const {
+  const uint64_t address = remote_base_ + verb.offset + done;
+  if (moves_bytes(verb.op)) {
+    request.opcode = verb.op == VerbOp::read ? IBV_WR_RDMA_READ : IBV_WR_RDMA_WRITE;
+    request.wr.rdma = {address, remote_key_};
+  } else {
+    request.opcode =
+        verb.op == VerbOp::cas ? IBV_WR_ATOMIC_CMP_AND_SWP : IBV_WR_ATOMIC_FETCH_AND_ADD;
+    request.wr.atomic = {address, verb.operand, verb.swap, remote_key_};
+  }
+}
+
+void QueuePair::skip_foreign(Posting& posting) const {
+  for (size_t& index = posting.sent.verb; index < posting.verbs.size(); ++index) {
+    if (posting.verbs[index].node == node_ && needs_device(posting.verbs[index])) return;
+  }
+}
+
+void QueuePair::receive_all() {
+  while (true) {
+    under_way_.wait([this] { return closed_ || retired_ < sent_; });
+    if (closed_) return;
+    if (poll_briefly()) continue;
+    if (ibv_req_notify_cq(connection_.completions(), 0) != 0) {
+      return break_down("cannot ask for completion events");
+    }
+    // A completion that came before the request causes no event.
+    if (!reap()) connection_.wait_for_notification();
+  }
+}
+
+// Other fibers and sockets get their turn between polls. False if nothing happened.
+bool QueuePair::poll_briefly() {
+  const Micros end = loop_.now() + kPollLimit;
+  while (!closed_ && !reap()) {
+    if (loop_.now() >= end) return false;
+    loop_.yield();
+  }
+  return true;
+}
+
+// False if there was no completion.
+bool QueuePair::reap() {
+  std::array<ibv_wc, kCompletionsPerPoll> completions;  // NOLINT(*-member-init): only output
+  const int count = ibv_poll_cq(connection_.completions(), kCompletionsPerPoll, completions.data());
+  if (count < 0) break_down("cannot poll for completions");
+  for (int i = 0; i < count && !closed_; ++i) {
+    if (completions[i].status == IBV_WC_SUCCESS) {
+      retire_through(completions[i].wr_id);
+    } else {
+      break_down(ibv_wc_status_str(completions[i].status));
+    }
+  }
+  return count != 0;
+}
+
+void QueuePair::retire_through(uint64_t number) {
+  for (; retired_ <= number; ++retired_) {
+    const Pending& pending = pending_[retired_ % kDepth];
+    if (pending.result != nullptr) std::memcpy(pending.result, pending.staged, pending.bytes);
+    ring_.release_to(pending.ring_mark);
+    if (pending.finishes != nullptr) finish(*pending.finishes, FabricStatus::ok);
+  }
+  if (std::exchange(full_, false)) can_send_.notify_all();
+}
+
+void QueuePair::finish(Link::Completion& completion, FabricStatus status) {
+  if (completion.status == FabricStatus::ok) completion.status = status;
+  if (--completion.open_postings == 0) loop_.wake(completion.fiber);
+}
+
+}  // namespace fusee::rdma
