@@ -1,6 +1,9 @@
 // What ClusterFabric promises, checked on every real fabric.
 #include <gtest/gtest.h>
 
+#include <array>
+#include <future>
+
 #include "fuseecore/errors.h"
 #include "fuseecore/runtime/finally.h"
 #include "tests/cluster/test_node.h"
@@ -113,6 +116,23 @@ TEST_P(NodeChanges, ClientAndNodeSeeTheSameBytesAfterAWipe) {
     EXPECT_EQ(execute({write_word(kFirst, 8, 9), read(kFirst, 0, &seen)}), FabricStatus::ok);
     EXPECT_EQ(seen, 0U);
     EXPECT_EQ(first.memory.mapping().base[8], std::byte{9});
+  });
+}
+
+// Its fibers are then unwound rather than run to their end.
+TEST_P(NodeChanges, AFabricMayEndJustBeforeItsLoop) {
+  run([&] {
+    auto client = std::async(std::launch::async, [&] {
+      EventLoop own;
+      own.run([&] {
+        const auto last = connect_fabric(own, kind, link_options(2), std::array{first.address()});
+        uint64_t answer = 0;
+        EXPECT_EQ(last->execute(std::array{write_word(kFirst, 0, 7), call(kFirst, 1, 1, &answer)}),
+                  FabricStatus::ok);
+      });
+    });
+    while (client.wait_for(Micros(0)) != std::future_status::ready) loop.sleep(Micros(1000));
+    client.get();
   });
 }
 

@@ -1,4 +1,5 @@
 // What only the rdma fabric has. The RdmaDevice cases need a device: see scripts/test-rdma.
+#include <arpa/inet.h>
 #include <gtest/gtest.h>
 
 #include <algorithm>
@@ -158,6 +159,34 @@ TEST_P(RdmaDevice, AQueuePairEndsWithItsLink) {
     while (!failed && loop.now() < end) std::ignore = add_one(*pair);
     EXPECT_TRUE(failed);
     pair->close();
+  });
+}
+
+// A host that loses power says no goodbye: its queue pair just stops answering.
+TEST_P(RdmaDevice, APeerThatVanishesIsGivenUp) {
+  loop.run([&] {
+    const std::string host = find_rdma_port({}).address;
+    rdma::Events events(loop);
+    const rdma::Id listener = events.create_id();
+    ASSERT_EQ(rdma_bind_addr(listener.get(), rdma::IpAddress(host).raw()), 0);
+    ASSERT_EQ(rdma_listen(listener.get(), 1), 0);
+    rdma::Id peer;
+    FiberGroup acceptor(loop);
+    acceptor.spawn([&] {
+      peer.reset(events.next().value().id);
+      ibv_qp_init_attr attributes{.cap = {1, 1, 1, 1}, .qp_type = IBV_QPT_RC};
+      EXPECT_EQ(rdma_create_qp(peer.get(), nullptr, &attributes), 0);
+      EXPECT_EQ(rdma_accept(peer.get(), nullptr), 0);
+    });
+    rdma::Offer offer{.read_depth = 1, .port = ntohs(rdma_get_src_port(listener.get()))};
+    host.copy(offer.host.data(), offer.host.size());
+    bool failed = false;
+    const auto pair = std::make_shared<rdma::QueuePair>(loop, kFirst, [&] { failed = true; });
+    pair->open(offer, "");
+    acceptor.join();
+    rdma_destroy_qp(peer.get());
+    EXPECT_EQ(add_one(*pair), FabricStatus::unreachable);
+    EXPECT_TRUE(failed);
   });
 }
 
