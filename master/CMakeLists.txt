@@ -1,4 +1,5 @@
-add_library(fusee_master STATIC cluster_state.cc master.cc server.cc state_file.cc)
+add_library(fusee_master STATIC cluster_state.cc liveness.cc master.cc placement.cc problems.cc
+                                server.cc state_file.cc state_store.cc steps.cc)
 target_link_libraries(fusee_master PUBLIC fuseecore PRIVATE nlohmann_json::nlohmann_json)
 
 add_executable(fusee-master main.cc)

@@ -9,17 +9,6 @@ namespace {
 
 constexpr uint32_t kMaxMemnodes = 256;
 
-std::string describe_trouble(const Member& member) {
-  std::string text = describe(member);
-  text += member.state == MemberState::stopped ? " was stopped. "
-                                               : " has failed: it does not renew its lease. ";
-  if (member.profile.role == Role::gateway) {
-    return text + "Its unfinished writes and its memory have not been recovered.";
-  }
-  if (!member.in_pool) return text + "It held no data.";
-  return text + "Its replicas have not been rebuilt, so commands that need them may fail.";
-}
-
 }  // namespace
 
 ClusterState ClusterState::fresh(const ClusterSettings& settings, uint64_t cluster_id,
@@ -55,20 +44,17 @@ std::string describe(const Member& member) {
 std::string describe_wait(const View& view) {
   if (view.formed()) return "the memory nodes have not all taken the pool's map yet";
   return fmt::format("the pool needs {} memory nodes and has {}", view.settings.memnodes,
-                     std::ranges::count_if(view.members, is_live_node));
-}
-
-std::vector<std::string> find_problems(const View& view) {
-  std::vector<std::string> problems;
-  if (!view.open) problems.push_back(describe_wait(view) + ".");
-  for (const Member& member : view.members) {
-    if (member.state != MemberState::live) problems.push_back(describe_trouble(member));
-  }
-  return problems;
+                     std::ranges::count_if(view.members, [](const Member& member) {
+                       return is_live_node(member) && !member.profile.standby;
+                     }));
 }
 
 bool is_live_node(const Member& member) {
   return member.profile.role == Role::memory_node && member.state == MemberState::live;
+}
+
+bool is_missing(const Member& member) {
+  return member.state == MemberState::failed || member.state == MemberState::stopped;
 }
 
 }  // namespace fusee

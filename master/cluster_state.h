@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <string>
-#include <vector>
 
 #include "fuseecore/cluster/view.h"
 
@@ -15,10 +14,7 @@ struct ClusterState {
                             uint64_t hash_seed);
 
   View view;
-  uint64_t next_member = 1;
   uint32_t next_node = 0;
-  // The first epoch whose view has the pool's map.
-  uint64_t formed_epoch = 0;
 
   bool operator==(const ClusterState&) const = default;
 };
@@ -30,9 +26,9 @@ void validate(const ClusterSettings& settings);
 [[nodiscard]] std::string describe(const Member& member);
 // Why gateways cannot join a view that is not open.
 [[nodiscard]] std::string describe_wait(const View& view);
-// What an operator should know; nothing if the cluster is healthy.
-[[nodiscard]] std::vector<std::string> find_problems(const View& view);
 
 [[nodiscard]] bool is_live_node(const Member& member);
+// It has failed or was stopped, and is still a member.
+[[nodiscard]] bool is_missing(const Member& member);
 
 }  // namespace fusee

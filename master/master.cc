@@ -6,23 +6,44 @@
 #include <set>
 
 #include "fuseecore/cluster/size_text.h"
-#include "fuseecore/pool/ring.h"
 #include "fuseecore/runtime/log.h"
+#include "master/problems.h"
 
 namespace fusee {
 namespace {
 
 constexpr size_t kMaxLabelBytes = 100;
 constexpr size_t kMaxAddressBytes = 300;
+// No epoch is announced this far beyond the stored one, so a restart skips this many.
+constexpr uint64_t kUnstoredEpochs = 1000;
+
+Refusal removal_of(uint64_t member) {
+  return {.reason = fmt::format("member {} was removed from the cluster, because it was silent for "
+                                "too long, lost its connection or held up a change",
+                                member),
+          .removed = true};
+}
 
 }  // namespace
 
-Master::Master(ClusterState state, Micros now) : state_(std::move(state)), now_(now) {
-  for (const Member& member : state_.view.members) contacts_[member.id].lease_end = now + lease();
+Master::Master(ClusterState state, Micros now, const MasterTuning& tuning)
+    : state_(std::move(state)), tuning_(tuning), now_(now), waiting_since_(now) {
+  if (view().next_member == 1) return;
+  view().epoch += kUnstoredEpochs;
+  record();
+  for (Member& member : view().members) {
+    if (member.state == MemberState::failed) member.state = MemberState::live;
+    contacts_[member.id].lease_end = now + lease();
+  }
+  lose_regions_from_ = now + 3 * lease();
+  if (view().phase == Phase::running && view().copies.empty()) return;
+  change_removes_node_ = true;
+  if (!view().dead_seats.empty()) evicted_leases_end_ = now + lease();
+  interrupt();
 }
 
 Master::Effects Master::receive(Micros now, ConnectionId from, const Request& request) {
-  now_ = now;
+  set_time(now);
   // Replies keep the order of their requests.
   for (auto& [member, contact] : contacts_) {
     if (contact.connection == from) release(contact);
@@ -32,39 +53,43 @@ Master::Effects Master::receive(Micros now, ConnectionId from, const Request& re
 }
 
 Master::Effects Master::disconnect(Micros now, ConnectionId connection) {
-  now_ = now;
-  for (Member& member : state_.view.members) {
+  set_time(now);
+  for (Member& member : view().members) {
     Contact& contact = contacts_.at(member.id);
     if (contact.connection != connection) continue;
     contact.connection.reset();
     contact.held.reset();
-    fail(member, "its connection dropped");
+    if (now_ >= trust_drops_from_) fail(member, "failed: its connection dropped");
   }
   return settle();
 }
 
 Master::Effects Master::tick(Micros now) {
-  now_ = now;
-  for (Member& member : state_.view.members) {
-    const Contact& contact = contacts_.at(member.id);
-    if (!contact.held && contact.lease_end <= now) fail(member, "its lease ran out");
-  }
+  set_time(now);
+  fail_the_silent();
+  fail_laggards();
   return settle();
 }
 
 std::optional<Micros> Master::next_deadline() const {
-  std::optional<Micros> next;
+  if (contacts_.empty()) return std::nullopt;
+  Micros next = now_ + hold();
   for (const Member& member : state_.view.members) {
-    if (member.state != MemberState::live) continue;
     const Contact& contact = contacts_.at(member.id);
-    const Micros due = contact.held ? contact.held->until : contact.lease_end;
-    next = std::min(next.value_or(due), due);
+    if (contact.held) {
+      next = std::min(next, contact.held->until);
+    } else if (!is_missing(member)) {
+      next = std::min(next, contact.lease_end);
+    }
   }
-  return next;
+  for (const Micros time : {remove_from_, lose_regions_from_, evicted_leases_end_}) {
+    if (time > now_) next = std::min(next, time);
+  }
+  return std::max(next, now_);
 }
 
 void Master::handle(ConnectionId from, const Join& join) {
-  const std::vector<Member>& members = state_.view.members;
+  const std::vector<Member>& members = view().members;
   const auto earlier = std::ranges::find(members, join.profile.token,
                                          [](const Member& member) { return member.profile.token; });
   if (earlier == members.end()) {
@@ -75,22 +100,23 @@ void Master::handle(ConnectionId from, const Join& join) {
   }
   const uint64_t member = earlier == members.end() ? admit(join.profile) : earlier->id;
   hear_from(member, from);
-  effects_.replies.emplace_back(from, Joined{member, state_.view});
+  effects_.replies.emplace_back(from, Joined{member, view()});
 }
 
 void Master::handle(ConnectionId from, const Renew& renew) {
   std::optional<Refusal> refusal = judge_cluster(renew.cluster_id);
   const Member* member = find(renew.member);
   if (!refusal && (member == nullptr || member->state == MemberState::stopped)) {
-    refusal = {fmt::format("member {} is not in the cluster", renew.member)};
+    refusal = removal_of(renew.member);
   }
   if (refusal) {
     effects_.replies.emplace_back(from, std::move(*refusal));
     return;
   }
-  Contact& contact = hear_from(renew.member, from);
-  contact.applied_epoch = renew.applied_epoch;
+  Contact& contact = contacts_.at(renew.member);
+  contact.acknowledged_step = std::max(contact.acknowledged_step, renew.acknowledged_step);
   contact.usage = renew.usage;
+  hear_from(renew.member, from);
   contact.held = {now_ + hold(), renew.known_epoch};
 }
 
@@ -101,24 +127,42 @@ void Master::handle(ConnectionId from, const Leave& leave) {
   }
   effects_.replies.emplace_back(from, Left{});
   Member* member = find(leave.member);
-  if (member == nullptr || member->state == MemberState::stopped) return;
-  release(contacts_.at(leave.member));
-  if (member->in_pool) {
-    member->state = MemberState::stopped;
-    changed(describe(*member) + " stopped");
-    return;
+  if (member == nullptr) return;
+  if (member->is_node() && is_in_use(view(), member->node)) {
+    return fail(*member, "stopped", MemberState::stopped);
   }
-  changed(describe(*member) + " left");
-  contacts_.erase(leave.member);
-  std::erase_if(state_.view.members, [&](const Member& each) { return each.id == leave.member; });
+  // The record of what a gateway wrote to the copied regions goes with it.
+  const bool spoils_copies = member->is_gateway() && !view().copies.empty();
+  const bool was_working = view().worker == member->id && view().phase != Phase::running;
+  record(describe(*member) + " left");
+  erase_member(leave.member);
+  if (spoils_copies || was_working) must_interrupt_ = true;
 }
 
 void Master::handle(ConnectionId from, const AskStatus& /*ask*/) {
-  Status status{.view = state_.view, .problems = find_problems(state_.view)};
-  for (const Member& member : state_.view.members) {
-    status.usage.push_back(contacts_.at(member.id).usage);
+  Status status{.view = view()};
+  if (wants_change()) status.regions_to_copy = count_moves(view());
+  status.problems = find_problems(view(), wants_change(), status.regions_to_copy);
+  for (const Member& member : view().members) {
+    const Contact& contact = contacts_.at(member.id);
+    status.usage.push_back(contact.usage);
+    if (contact.first_heard > now_ && !is_missing(member)) {
+      status.problems.push_back(describe(member) + " has not been heard since the master started.");
+    }
   }
   effects_.replies.emplace_back(from, std::move(status));
+}
+
+void Master::handle(ConnectionId from, const Drain& drain) {
+  if (std::optional<std::string> obstacle = obstacle_to_drain(view(), drain.node)) {
+    effects_.replies.emplace_back(from, Refusal{std::move(*obstacle)});
+    return;
+  }
+  if (Member& member = *find(view().find(drain.node)->id); !member.draining) {
+    member.draining = true;
+    record("draining " + describe(member));
+  }
+  handle(from, AskStatus{});
 }
 
 std::optional<Refusal> Master::judge(const Profile& profile) const {
@@ -127,16 +171,22 @@ std::optional<Refusal> Master::judge(const Profile& profile) const {
     if (!view.open) return Refusal{describe_wait(view), /*temporary=*/true};
     if (free_seat()) return std::nullopt;
     return Refusal{fmt::format("all {} seats are held by gateways that are running or have failed",
-                               view.map.geometry.seats)};
+                               view.map.geometry.seats),
+                   /*temporary=*/!view.dead_seats.empty()};
   }
   if (profile.fabric != view.settings.fabric) {
     return Refusal{fmt::format("the cluster runs on --fabric {}, not {}",
                                to_string(view.settings.fabric), to_string(profile.fabric))};
   }
-  if (profile.role != Role::memory_node || profile.bytes < kMinNodeBytes ||
+  const uint64_t least_bytes = tuning_.geometry ? tuning_.geometry->region_bytes : kMinNodeBytes;
+  if (profile.role != Role::memory_node || profile.bytes < least_bytes ||
       profile.bytes > kMaxPoolBytes || profile.address.empty() ||
       profile.address != printable(profile.address, kMaxAddressBytes)) {
     return Refusal{"the node's size or address is invalid"};
+  }
+  if (view.formed() && profile.bytes < view.map.geometry.region_bytes) {
+    return Refusal{"this cluster's nodes need a --memory of at least " +
+                   format_size(view.map.geometry.region_bytes)};
   }
   if (state_.next_node >= kMaxNodeIds) return Refusal{"the cluster has used up its node ids"};
   return std::nullopt;
@@ -152,8 +202,9 @@ std::optional<Refusal> Master::judge_cluster(uint64_t cluster_id) const {
 std::optional<Seat> Master::free_seat() const {
   std::set<Seat> taken;
   for (const Member& member : state_.view.members) {
-    if (member.profile.role == Role::gateway) taken.insert(member.seat);
+    if (member.is_gateway()) taken.insert(member.seat);
   }
+  for (const DeadSeat& dead : state_.view.dead_seats) taken.insert(dead.seat);
   for (uint32_t number = 0; number < state_.view.map.geometry.seats; ++number) {
     if (const auto seat = static_cast<Seat>(number); !taken.contains(seat)) return seat;
   }
@@ -161,94 +212,71 @@ std::optional<Seat> Master::free_seat() const {
 }
 
 uint64_t Master::admit(const Profile& profile) {
-  Member member{.id = state_.next_member++, .profile = profile};
+  Member member{.id = view().next_member++, .profile = profile};
   member.profile.label = printable(profile.label, kMaxLabelBytes);
-  if (profile.role == Role::gateway) {
+  if (member.is_gateway()) {
     member.seat = free_seat().value();
+    if (view().worker == 0) view().worker = member.id;
   } else {
     member.node = static_cast<NodeId>(state_.next_node++);
   }
-  const bool spare = profile.role == Role::memory_node && state_.view.formed();
-  changed(describe(member) + (spare ? " joined as a spare" : " joined"));
-  return state_.view.members.emplace_back(std::move(member)).id;
+  record(describe(member) + " joined");
+  return view().members.emplace_back(std::move(member)).id;
 }
 
-Master::Contact& Master::hear_from(uint64_t member, ConnectionId connection) {
-  Contact& contact = contacts_[member];
-  release(contact);
-  contact.connection = connection;
-  contact.lease_end = now_ + lease();
-  if (Member& record = *find(member); record.state == MemberState::failed) {
-    record.state = MemberState::live;
-    changed(describe(record) + " is live again");
+// The oldest gateway is the worker, so the worker changes only when it goes.
+void Master::erase_member(uint64_t member) {
+  if (const Contact& contact = contacts_.at(member); contact.held && contact.connection) {
+    effects_.replies.emplace_back(*contact.connection, removal_of(member));
   }
-  return contact;
-}
-
-void Master::fail(Member& member, const char* cause) {
-  if (member.state != MemberState::live) return;
-  member.state = MemberState::failed;
-  changed(describe(member) + " failed: " + cause);
-}
-
-void Master::form_pool() {
-  View& view = state_.view;
-  if (std::ranges::count_if(view.members, is_live_node) < view.settings.memnodes) return;
-  std::vector<RingNode> nodes;
-  for (Member& member : view.members) {
-    member.in_pool = is_live_node(member);
-    if (member.in_pool) nodes.push_back({member.node, member.profile.bytes});
-  }
-  const uint64_t smallest = std::ranges::min(nodes, {}, &RingNode::bytes).bytes;
-  view.map = place_regions(
-      Geometry::for_node_size(smallest, view.settings.replicas, view.map.geometry.hash_seed),
-      nodes);
-  changed(fmt::format("formed a pool of {}, replicas: {}",
-                      format_size(view.map.regions.size() * view.map.geometry.region_bytes),
-                      view.settings.replicas));
-  state_.formed_epoch = view.epoch;
-}
-
-void Master::open_pool() {
-  state_.view.open = std::ranges::all_of(state_.view.members, [this](const Member& member) {
-    return !member.in_pool || contacts_.at(member.id).applied_epoch >= state_.formed_epoch;
-  });
-  if (state_.view.open) changed("the pool is open to gateways");
+  contacts_.erase(member);
+  std::vector<Member>& members = view().members;
+  std::erase_if(members, [member](const Member& each) { return each.id == member; });
+  const auto oldest = std::ranges::find_if(members, &Member::is_gateway);
+  view().worker = oldest == members.end() ? 0 : oldest->id;
 }
 
 void Master::release(Contact& contact) {
   const std::optional<HeldRenewal> held = std::exchange(contact.held, std::nullopt);
   if (!held || !contact.connection) return;
   Renewed renewed;
-  if (held->known_epoch < state_.view.epoch) renewed.view = state_.view;
+  if (held->known_epoch < view().epoch) {
+    if (!published_ || published_->epoch != view().epoch) {
+      published_ = std::make_shared<const View>(view());
+    }
+    renewed = {published_, held->known_epoch >= view().map_epoch};
+  }
   effects_.replies.emplace_back(*contact.connection, std::move(renewed));
-  // A member cannot renew while it waits for this reply, so a late one is not held against it.
+  // A member need not renew while it waits for this reply, so a late one is not held against it.
   contact.lease_end = std::max(contact.lease_end, now_ + lease() - hold());
 }
 
-void Master::changed(std::string event) {
-  ++state_.view.epoch;
+void Master::announce(std::string event) {
+  if (++view().epoch - stored_epoch_ >= kUnstoredEpochs) effects_.state_changed = true;
+  placement_pending_.reset();
+  if (!event.empty()) effects_.events.push_back(std::move(event));
+}
+
+void Master::record(std::string event) {
+  announce(std::move(event));
   effects_.state_changed = true;
-  effects_.events.push_back(std::move(event));
 }
 
 Master::Effects Master::settle() {
-  if (!state_.view.formed()) form_pool();
-  if (state_.view.formed() && !state_.view.open) open_pool();
+  remove_the_missing();
+  if (std::exchange(must_interrupt_, false)) interrupt();
+  view().formed() ? advance() : form_pool();
   for (auto& [member, contact] : contacts_) {
     const std::optional<HeldRenewal>& held = contact.held;
-    if (held && (held->until <= now_ || held->known_epoch < state_.view.epoch)) release(contact);
+    if (held && (held->until <= now_ || held->known_epoch < view().epoch)) release(contact);
   }
+  if (effects_.state_changed) stored_epoch_ = view().epoch;
   return std::exchange(effects_, {});
 }
 
 Member* Master::find(uint64_t member) {
-  const auto found = std::ranges::find(state_.view.members, member, &Member::id);
-  return found == state_.view.members.end() ? nullptr : &*found;
-}
-
-Micros Master::lease() const {
-  return std::chrono::milliseconds(state_.view.settings.lease_ms);
+  const auto found = std::ranges::find(view().members, member, &Member::id);
+  return found == view().members.end() ? nullptr : &*found;
 }
 
 }  // namespace fusee

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <array>
 #include <deque>
 #include <map>
 
@@ -18,19 +19,18 @@
 namespace fusee {
 namespace {
 
-// Members wait for each reply, so a longer queue means a peer that does not read.
+// Members have at most two requests open, so a longer queue means a peer that does not read.
 constexpr size_t kMaxQueuedReplies = 8;
 constexpr Micros kIdleWait = std::chrono::hours(1);
 
 // Gives the state machine its sockets, its clock and its disk.
 class Server {
  public:
-  Server(EventLoop& loop, StopSignal& stop, StateFile& file, ClusterState state, Listener listener,
-         const std::string& secret)
+  Server(EventLoop& loop, StopSignal& stop, StateStore& store, ClusterState state,
+         Listener listener, const std::string& secret)
       : loop_(loop),
         stop_(stop),
-        file_(file),
-        port_(listener.local().port),
+        store_(store),
         master_(std::move(state), loop.now()),
         deadline_moved_(loop),
         peers_(loop, std::move(listener), Service::master, secret,
@@ -99,12 +99,21 @@ class Server {
     // The connections that a stopping master closes are not failures of their members.
     if (stop_.triggered() || (effects.state_changed && !store())) return;
     for (const std::string& event : effects.events) log_info(event);
+    // One call's renewals all carry the same view, with its map or without.
+    std::array<std::string, 2> views;
+    const auto encode_once = [&](const Reply& reply) {
+      const auto* renewed = std::get_if<Renewed>(&reply);
+      if (renewed == nullptr || !renewed->view) return encode(reply);
+      std::string& text = views[renewed->same_map ? 1 : 0];
+      if (text.empty()) text = encode(reply);
+      return text;
+    };
     for (const auto& [id, reply] : effects.replies) {
       const auto found = outboxes_.find(id);
       if (found == outboxes_.end()) continue;
       Outbox& outbox = *found->second;
       if (outbox.replies.size() >= kMaxQueuedReplies) outbox.socket.shutdown();
-      outbox.replies.push_back(encode(reply));
+      outbox.replies.push_back(encode_once(reply));
       outbox.changed.notify_all();
     }
     deadline_moved_.notify_all();
@@ -113,7 +122,7 @@ class Server {
   // A master that cannot remember a decision must not announce it, nor any later one.
   bool store() {
     try {
-      file_.store(master_.state(), port_);
+      store_.store(master_.state());
     } catch (const std::exception& error) {
       failure_ = error.what();
       stop_.trigger();
@@ -123,8 +132,7 @@ class Server {
 
   EventLoop& loop_;
   StopSignal& stop_;
-  StateFile& file_;
-  uint16_t port_;
+  StateStore& store_;
   Master master_;
   Condition deadline_moved_;
   uint64_t connection_count_ = 0;
@@ -148,11 +156,11 @@ void run_master(const MasterOptions& options) {
   ClusterState state = ClusterState::fresh(options.settings, random_word(), random_word());
   uint16_t port = options.port.value_or(kDefaultMasterPort);
   StateFile file(options.state_file);
-  const std::optional<StateFile::Contents> stored = file.load();
+  const std::optional<ClusterState> stored = file.load();
   if (stored) {
-    require_same_settings(stored->state.view.settings, options);
-    state = stored->state;
-    if (options.port.value_or(0) == 0) port = stored->port;
+    require_same_settings(stored->view.settings, options);
+    state = *stored;
+    if (options.port.value_or(0) == 0) port = file.port();
   }
 
   EventLoop loop;
@@ -160,7 +168,8 @@ void run_master(const MasterOptions& options) {
     StopSignal stop(loop);
     Listener listener(loop, {options.bind, port});
     const Endpoint address = listener.local();
-    file.store(state, address.port);
+    file.set_port(address.port);
+    file.store(state);
     if (!options.address_file.empty()) {
       replace_file(options.address_file, address.to_string() + "\n", /*durable=*/false);
     }

@@ -12,6 +12,7 @@ int main(int argc, char** argv) try {
   std::string secret_file;
   std::string memory = "1gb";
   std::string fabric = "tcp";
+  int drained_exit_code = 0;
 
   CLI::App app("A Fusee memory node: exports memory to the gateways of one cluster.");
   app.set_version_flag("--version", FUSEE_VERSION);
@@ -27,6 +28,10 @@ int main(int argc, char** argv) try {
                  "The host that gateways connect to, if not --bind (tcp, rdma)");
   app.add_option("--label", options.label, "This node's name in logs and `fusee status`");
   fusee::add_rdma_flags(app, options.network.rdma);
+  app.add_flag("--standby", options.standby,
+               "Take regions only in place of a node that fails or is drained");
+  app.add_option("--drained-exit-code", drained_exit_code, "The exit code after `fusee drain`")
+      ->check(CLI::Range(0, 125));
   CLI11_PARSE(app, argc, argv);
 
   fusee::start_logging(options.label.empty() ? "memnode" : options.label);
@@ -34,8 +39,7 @@ int main(int argc, char** argv) try {
   options.memory_bytes = fusee::parse_node_memory(memory);
   options.network.fabric = fusee::parse_fabric(fabric);
   options.secret = fusee::read_secret_file(secret_file);
-  fusee::run_memory_node(options);
-  return 0;
+  return fusee::run_memory_node(options) == fusee::NodeEnd::drained ? drained_exit_code : 0;
 } catch (const std::exception& error) {
   std::cerr << "fusee-memnode: " << error.what() << '\n';
   return 1;

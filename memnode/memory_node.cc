@@ -27,7 +27,7 @@ class MemoryNode {
         server_(loop, options.network, options.secret, memory_),
         membership_(loop, {options.master, options.secret, profile(options), kJoinLimit}) {}
 
-  void run() {
+  NodeEnd run() {
     FiberGroup background(loop_);
     background.spawn([this] {
       stop_.wait();
@@ -40,6 +40,7 @@ class MemoryNode {
                   server_.stop();
                   membership_.leave();
                 });
+    return drained_ ? NodeEnd::drained : NodeEnd::stopped;
   }
 
  private:
@@ -48,22 +49,43 @@ class MemoryNode {
             .label = options.label.empty() ? server_.address() : options.label,
             .fabric = options.network.fabric,
             .address = server_.address(),
-            .bytes = options.memory_bytes};
+            .bytes = options.memory_bytes,
+            .standby = options.standby};
   }
 
   void follow_views() {
+    uint64_t step = 0;
     for (; !stop_.triggered(); membership_.wait_for_news()) {
-      const std::shared_ptr<const View> view = membership_.view();
-      if (!view) continue;
+      const auto [view, lease_end, removal] = membership_.standing();
+      if (removal) throw std::runtime_error(*removal + "; start it again, and it joins empty");
+      if (!view || !view->formed()) continue;
       const Member* self = view->find(membership_.id());
-      if (!blocks_ && self != nullptr && self->in_pool) serve_pool(*view, self->node);
-      membership_.acknowledge(view->epoch);
+      if (self == nullptr) continue;
+      drained_ = self->state == MemberState::drained;
+      if (drained_) return log_info("drained: this node holds nothing and leaves the cluster");
+      if (!blocks_) serve_pool(*view, self->node);
+      if (view->step == step || !fence(*view)) continue;
+      report_usage();
+      step = view->step;
+      membership_.acknowledge(step);
     }
+  }
+
+  // False if an evicted gateway may still reach the memory. The next renewal brings another try.
+  bool fence(const View& view) {
+    return std::ranges::all_of(view.dead_seats, [this](const DeadSeat& dead) {
+      if (server_.revoke(dead.member)) return true;
+      log_warning(fmt::format("gateway {} was killed but has not ended yet", dead.member));
+      return false;
+    });
   }
 
   void serve_pool(const View& view, NodeId self) {
     blocks_.emplace(self, view.map, memory_.mapping(), SharedMemory::wipe);
-    report_usage();
+    // Nobody has a link yet, so this only refuses the identities that ended before now.
+    for (uint64_t member = 1; member < view.next_member; ++member) {
+      if (is_fenced(view, member)) std::ignore = server_.revoke(member);
+    }
     server_.open(view.cluster_id, self, [this](uint64_t request, uint64_t argument) {
       const uint64_t answer = blocks_->call(request, argument);
       report_usage();
@@ -81,13 +103,16 @@ class MemoryNode {
   std::optional<BlockService> blocks_;
   NodeServer server_;
   Membership membership_;
+  bool drained_ = false;
 };
 
 }  // namespace
 
-void run_memory_node(const MemoryNodeOptions& options) {
+NodeEnd run_memory_node(const MemoryNodeOptions& options) {
+  NodeEnd end{};
   EventLoop loop;
-  loop.run([&] { MemoryNode(loop, options).run(); });
+  loop.run([&] { end = MemoryNode(loop, options).run(); });
+  return end;
 }
 
 }  // namespace fusee

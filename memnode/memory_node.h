@@ -12,10 +12,14 @@ struct MemoryNodeOptions {
   std::string secret;
   std::string label;
   uint64_t memory_bytes = 0;
+  bool standby = false;
   ExportOptions network;
 };
 
-// Exports memory to the cluster until SIGINT or SIGTERM. Throws with a message for the operator.
-void run_memory_node(const MemoryNodeOptions& options);
+enum class NodeEnd : uint8_t { stopped, drained };
+
+// Exports memory to the cluster until SIGINT or SIGTERM, or until it has been drained. Throws with
+// a message for the operator, as when the master has removed it.
+NodeEnd run_memory_node(const MemoryNodeOptions& options);
 
 }  // namespace fusee

@@ -1,6 +1,5 @@
 #include "fuseecore/cluster/control.h"
 
-#include "fuseecore/cluster/handshake.h"
 #include "fuseecore/cluster/wire.h"
 #include "fuseecore/errors.h"
 #include "fuseecore/runtime/log.h"
@@ -30,11 +29,15 @@ MasterConnection::MasterConnection(EventLoop& loop, const Endpoint& master, std:
   handshake_as_client(socket_, Service::master, secret, name_);
 }
 
-Reply MasterConnection::exchange(const Request& request) {
+// A failure shows when the reply is due.
+void MasterConnection::send(const Request& request) {
   socket_.set_time_limit(limit_);
-  if (send_message(socket_, encode(request))) {
-    if (const auto reply = receive_message(socket_, kMaxReplyBytes)) return decode_reply(*reply);
-  }
+  if (!send_message(socket_, encode(request))) socket_.shutdown();
+}
+
+Reply MasterConnection::next_reply() {
+  socket_.set_time_limit(limit_);
+  if (const auto reply = receive_message(socket_, kMaxReplyBytes)) return decode_reply(*reply);
   throw Unavailable(name_ + " did not answer");
 }
 
@@ -42,6 +45,7 @@ void MasterConnection::throw_unexpected(const Reply& reply) const {
   const auto* refusal = std::get_if<Refusal>(&reply);
   if (refusal == nullptr) throw std::runtime_error(name_ + " sent the wrong kind of reply");
   if (refusal->temporary) throw Unavailable(printable(refusal->reason));
+  if (refusal->removed) throw Removed(printable(refusal->reason));
   throw Refused(name_ + " refused: " + printable(refusal->reason));
 }
 

@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 
+#include "fuseecore/cluster/handshake.h"
 #include "fuseecore/cluster/messages.h"
 #include "fuseecore/runtime/socket.h"
 
@@ -17,22 +18,38 @@ inline constexpr size_t kMaxReplyBytes = size_t{64} << 20;
 // Nothing once the stream has ended. Throws std::runtime_error for one beyond the limit.
 [[nodiscard]] std::optional<std::string> receive_message(Socket& socket, size_t max_bytes);
 
+// The master has removed this member for good.
+class Removed : public Refused {
+ public:
+  using Refused::Refused;
+};
+
 // Calls throw Refused if the handshake fails, and otherwise std::runtime_error.
 class MasterConnection {
  public:
   // `limit` bounds the connect, the handshake and each request.
   MasterConnection(EventLoop& loop, const Endpoint& master, std::string_view secret, Micros limit);
 
-  // A refusal is thrown too: as Unavailable if it is temporary, else as Refused.
+  // A refusal is thrown too: as Unavailable if it is temporary, else as Refused or Removed.
   template <typename Expected>
   Expected ask(const Request& request) {
-    Reply reply = exchange(request);
+    send(request);
+    return receive<Expected>();
+  }
+
+  // The halves of ask(). One fiber may send while another receives.
+  void send(const Request& request);
+  template <typename Expected>
+  Expected receive() {
+    Reply reply = next_reply();
     if (auto* expected = std::get_if<Expected>(&reply)) return std::move(*expected);
     throw_unexpected(reply);
   }
 
+  void set_limit(Micros limit) { limit_ = limit; }
+
  private:
-  Reply exchange(const Request& request);
+  Reply next_reply();
   [[noreturn]] void throw_unexpected(const Reply& reply) const;
 
   std::string name_;

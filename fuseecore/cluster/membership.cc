@@ -1,10 +1,12 @@
 #include "fuseecore/cluster/membership.h"
 
+#include <deque>
 #include <utility>
 
 #include "fuseecore/cluster/handshake.h"
 #include "fuseecore/cluster/secret.h"
 #include "fuseecore/runtime/log.h"
+#include "fuseecore/runtime/sync.h"
 
 namespace fusee {
 namespace {
@@ -16,11 +18,21 @@ constexpr Micros kLongestPause = 200ms;
 constexpr Micros kPauseAfterRefusal = 1s;
 constexpr Micros kLeaveLimit = 2s;
 
-Micros lease_of(const View& view) {
-  return std::chrono::milliseconds(view.settings.lease_ms);
+// Hanging up is taken for death, so the limit is one after which the lease is gone anyway.
+Micros reply_limit(const View& view) {
+  return std::max<Micros>(2 * view.lease(), 1s);
 }
 
 }  // namespace
+
+// One connection to the master. An acknowledgement does not wait for the reply that the master
+// holds: it goes out as a second renewal, which releases the first.
+struct Membership::Conversation {
+  MasterConnection master;
+  FiberMutex sending;
+  std::deque<Micros> unanswered;  // when each was sent
+  uint64_t told_step = 0;
+};
 
 Membership::Membership(EventLoop& loop, MembershipOptions options)
     : loop_(loop), options_(std::move(options)) {
@@ -32,15 +44,16 @@ Membership::~Membership() {
   stop_thread();
 }
 
-std::shared_ptr<const View> Membership::view() const {
+Standing Membership::standing() const {
   const std::scoped_lock lock(mutex_);
   if (join_failure_) throw std::runtime_error("cannot join the cluster: " + *join_failure_);
-  return view_;
+  return standing_;
 }
 
-void Membership::acknowledge(uint64_t epoch) {
+void Membership::acknowledge(uint64_t step) {
   const std::scoped_lock lock(mutex_);
-  applied_epoch_ = epoch;
+  if (step <= acknowledged_step_) return;
+  acknowledged_step_ = step;
   acknowledged_.ring();
 }
 
@@ -53,10 +66,10 @@ void Membership::report(const NodeUsage& usage) {
 void Membership::leave() {
   if (leaving_.exchange(true)) return;
   const Micros end = loop_.now() + kLeaveLimit;
-  while (id_ != 0) {
+  while (id_ != 0 && !standing().removal) {
     try {
       MasterConnection(loop_, options_.master, options_.secret, kLeaveLimit)
-          .ask<Left>(Leave{view()->cluster_id, id_});
+          .ask<Left>(Leave{standing().view->cluster_id, id_});
       break;
     } catch (const std::runtime_error& error) {
       if (loop_.now() >= end) {
@@ -78,7 +91,8 @@ void Membership::run_thread() {
   try {
     EventLoop loop;
     loop.run([&] {
-      // The loop's destructor unwinds this fiber, wherever it waits.
+      // The loop's destructor unwinds these fibers, wherever they wait.
+      loop.spawn([&] { relay_acknowledgements(loop); });
       loop.spawn([&] { keep_lease(loop); });
       stop_.wait(loop);
     });
@@ -94,6 +108,8 @@ void Membership::keep_lease(EventLoop& loop) {
     bool refused = false;
     try {
       converse(loop);
+    } catch (const Removed& error) {
+      return end_as_removed(error.what());
     } catch (const Refused& error) {
       trouble = error.what();
       refused = true;
@@ -107,44 +123,87 @@ void Membership::keep_lease(EventLoop& loop) {
       if (id_ == 0) log_info("waiting to join: " + trouble);
       trouble_ = trouble;
     }
+    // A restarted master waits one lease for its members.
+    if (id_ != 0) pause = std::min(pause, standing().view->lease() / 8);
     loop.sleep(refused ? kPauseAfterRefusal : pause);
   }
 }
 
 void Membership::converse(EventLoop& loop) {
-  static_assert(std::chrono::milliseconds(kMaxLeaseMs) / 4 < kHandshakeLimit);
-  MasterConnection master(loop, options_.master, options_.secret, kHandshakeLimit);
+  const Micros limit = id_ == 0 ? kHandshakeLimit : reply_limit(*standing().view);
+  const auto conversation = std::make_shared<Conversation>(
+      Conversation{{loop, options_.master, options_.secret, limit}, FiberMutex(loop)});
+  MasterConnection& master = conversation->master;
   if (id_ == 0) {
+    const Micros asked_at = loop.now();
     auto joined = master.ask<Joined>(Join{options_.profile});
     if (joined.view.find(joined.member) == nullptr) throw Refused("the master's view is wrong");
     trouble_.clear();
-    publish(loop, joined.member, std::move(joined.view));
+    master.set_limit(reply_limit(joined.view));
+    const std::scoped_lock lock(mutex_);
+    standing_ = {.lease_end = asked_at + joined.view.lease()};
+    standing_.view = std::make_shared<const View>(std::move(joined.view));
+    id_ = joined.member;
+    news_.ring();
   }
+  conversation_ = conversation;
   while (true) {
-    auto renewed = master.ask<Renewed>(next_renewal());
+    if (conversation->unanswered.empty()) renew(loop, *conversation);
+    const auto renewed = master.receive<Renewed>();
+    publish(complete(renewed), conversation->unanswered.front());
+    conversation->unanswered.pop_front();
     if (!std::exchange(trouble_, {}).empty()) log_info("the master is back");
-    if (renewed.view) publish(loop, id_, std::move(*renewed.view));
   }
 }
 
-void Membership::publish(EventLoop& loop, uint64_t id, View view) {
-  const uint64_t epoch = view.epoch;
-  const Micros end = loop.now() + lease_of(view) / 8;
-  {
-    const std::scoped_lock lock(mutex_);
-    view_ = std::make_shared<const View>(std::move(view));
-    id_ = id;
+void Membership::relay_acknowledgements(EventLoop& loop) {
+  while (true) {
+    acknowledged_.wait(loop);
+    const std::shared_ptr<Conversation> conversation = conversation_.lock();
+    if (conversation && conversation->told_step < next_renewal().acknowledged_step) {
+      renew(loop, *conversation);
+    }
   }
+}
+
+void Membership::renew(EventLoop& loop, Conversation& conversation) {
+  const std::scoped_lock lock(conversation.sending);
+  const Renew renewal = next_renewal();
+  conversation.told_step = renewal.acknowledged_step;
+  conversation.unanswered.push_back(loop.now());
+  conversation.master.send(renewal);
+}
+
+// The newest view, with its map.
+std::shared_ptr<const View> Membership::complete(const Renewed& renewed) const {
+  std::shared_ptr<const View> known = standing().view;
+  if (!renewed.view || renewed.view->epoch <= known->epoch) return known;
+  if (!renewed.same_map) return renewed.view;
+  if (renewed.view->map_epoch != known->map_epoch) throw Refused("the master's view is wrong");
+  auto view = std::make_shared<View>(*renewed.view);
+  view->map = known->map;
+  validate(*view);
+  return view;
+}
+
+// The master counts the lease from when it got the request, which is no earlier than `asked_at`.
+void Membership::publish(std::shared_ptr<const View> view, Micros asked_at) {
+  const std::scoped_lock lock(mutex_);
+  standing_.lease_end = asked_at + view->lease();
+  standing_.view = std::move(view);
   news_.ring();
-  if (options_.profile.role != Role::memory_node) return;
-  // A short wait lets the very next renewal carry the acknowledgement.
-  while (next_renewal().applied_epoch < epoch && acknowledged_.wait(loop, end)) {
-  }
 }
 
 Renew Membership::next_renewal() const {
   const std::scoped_lock lock(mutex_);
-  return {view_->cluster_id, id_, view_->epoch, applied_epoch_, usage_};
+  return {standing_.view->cluster_id, id_, standing_.view->epoch, acknowledged_step_, usage_};
+}
+
+void Membership::end_as_removed(const std::string& reason) {
+  if (leaving_) return;
+  const std::scoped_lock lock(mutex_);
+  standing_.removal = reason;
+  news_.ring();
 }
 
 void Membership::fail_join(const std::string& reason) {

@@ -20,6 +20,14 @@ struct MembershipOptions {
   Micros join_limit = std::chrono::seconds(30);
 };
 
+// What a member has last heard from the master.
+struct Standing {
+  std::shared_ptr<const View> view;  // null until the join is done
+  // The master removes nobody unheard before this time on EventLoop's clock.
+  Micros lease_end{};
+  std::optional<std::string> removal;  // why this member is out for good
+};
+
 // Joins a cluster and keeps the lease, on a thread of its own, so that a busy event loop is not
 // taken for a dead process. After the join it outlasts any absence of the master.
 // Only fibers of `loop` may call it.
@@ -28,30 +36,36 @@ class Membership {
   Membership(EventLoop& loop, MembershipOptions options);
   Membership(const Membership&) = delete;
   Membership& operator=(const Membership&) = delete;
-  // Without leave(), the master shows this member as failed.
+  // Without leave(), the master takes this member for dead.
   ~Membership();
 
-  // Null until the join is done. Throws std::runtime_error once the join has failed.
-  [[nodiscard]] std::shared_ptr<const View> view() const;
+  // Throws std::runtime_error once the join has failed.
+  [[nodiscard]] Standing standing() const;
   // Zero until the join is done.
   [[nodiscard]] uint64_t id() const { return id_; }
-  // Suspends one fiber until view() may have changed, or until interrupt().
+  // Suspends one fiber until standing() may have changed, or until interrupt().
   void wait_for_news() { news_.wait(loop_); }
   void interrupt() { news_.ring(); }
 
-  // A memory node tells the master that it acts on this view.
-  void acknowledge(uint64_t epoch);
+  // Tells the master at once. It does not suspend.
+  void acknowledge(uint64_t step);
   void report(const NodeUsage& usage);
 
   // Ends the membership; logs a warning if the master cannot be told.
   void leave();
 
  private:
+  struct Conversation;
+
   void run_thread();
   void keep_lease(EventLoop& loop);
   [[noreturn]] void converse(EventLoop& loop);
-  void publish(EventLoop& loop, uint64_t id, View view);
+  [[noreturn]] void relay_acknowledgements(EventLoop& loop);
+  void renew(EventLoop& loop, Conversation& conversation);
+  void publish(std::shared_ptr<const View> view, Micros asked_at);
+  [[nodiscard]] std::shared_ptr<const View> complete(const Renewed& renewed) const;
   [[nodiscard]] Renew next_renewal() const;
+  void end_as_removed(const std::string& reason);
   void fail_join(const std::string& reason);
   void stop_thread();
 
@@ -62,12 +76,15 @@ class Membership {
   Doorbell stop_;
   std::atomic<uint64_t> id_ = 0;
   std::atomic<bool> leaving_ = false;
-  std::string trouble_;  // the lease thread's latest complaint, so that it logs each once
+
+  // The lease thread's own.
+  std::string trouble_;  // the latest complaint, so that each is logged once
+  std::weak_ptr<Conversation> conversation_;
 
   mutable std::mutex mutex_;
-  std::shared_ptr<const View> view_;
+  Standing standing_;
   std::optional<std::string> join_failure_;
-  uint64_t applied_epoch_ = 0;
+  uint64_t acknowledged_step_ = 0;
   NodeUsage usage_;
 
   std::thread thread_;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -23,12 +23,12 @@ struct Join {
 };
 
 // Renews the lease. The master holds the reply for up to a quarter of the lease and sends it as
-// soon as the view changes.
+// soon as the view changes, or as soon as the next request arrives.
 struct Renew {
   uint64_t cluster_id = 0;
   uint64_t member = 0;
   uint64_t known_epoch = 0;
-  uint64_t applied_epoch = 0;
+  uint64_t acknowledged_step = 0;
   NodeUsage usage;
 };
 
@@ -39,13 +39,20 @@ struct Leave {
 
 struct AskStatus {};
 
+// Starts to empty a node. The reply is a Status.
+struct Drain {
+  NodeId node{};
+};
+
 struct Joined {
   uint64_t member = 0;
   View view;
 };
 
 struct Renewed {
-  std::optional<View> view;  // if it is newer than the known epoch
+  std::shared_ptr<const View> view;  // if it is newer than the known epoch
+  // The member has this view's map already, so encode() leaves the regions out.
+  bool same_map = false;
 };
 
 struct Left {};
@@ -54,14 +61,16 @@ struct Status {
   View view;
   std::vector<NodeUsage> usage;       // parallel to view.members
   std::vector<std::string> problems;  // in plain words; none if the cluster is healthy
+  uint64_t regions_to_copy = 0;       // an estimate, with the copies under way
 };
 
 struct Refusal {
   std::string reason;
   bool temporary = false;
+  bool removed = false;  // the member is out of the cluster for good
 };
 
-using Request = std::variant<Join, Renew, Leave, AskStatus>;
+using Request = std::variant<Join, Renew, Leave, AskStatus, Drain>;
 using Reply = std::variant<Joined, Renewed, Left, Status, Refusal>;
 
 [[nodiscard]] std::string encode(const Request& request);

@@ -35,7 +35,7 @@ struct Session::State {
 Session::Session(EventLoop& loop, const SessionOptions& options)
     : state_(std::make_unique<State>(loop, options)) {
   Membership& membership = state_->membership;
-  while (!(state_->first_view = membership.view())) membership.wait_for_news();
+  while (!(state_->first_view = membership.standing().view)) membership.wait_for_news();
 
   run_finally([&] { state_->connect(loop, options); },
               [&] {
@@ -72,7 +72,7 @@ uint64_t Session::cluster_id() const {
 }
 
 uint64_t Session::epoch() const {
-  return state_->membership.view()->epoch;
+  return state_->membership.standing().view->epoch;
 }
 
 uint32_t Session::replicas() const {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 #include <stdexcept>
 #include <vector>
 
@@ -84,15 +85,33 @@ std::vector<Holder*> choose(std::vector<Holder>& holders, const std::vector<Poin
   return chosen;
 }
 
-}  // namespace
-
-PoolMap place_regions(const Geometry& geometry, std::span<const RingNode> nodes) {
-  geometry.validate();
+std::vector<Holder> holders_of(const Geometry& geometry, std::span<const RingNode> nodes) {
   std::vector<Holder> holders;
   for (const RingNode& node : nodes) {
     holders.push_back({node.id, std::min(node.bytes, kMaxPoolBytes) / geometry.region_bytes});
   }
   std::ranges::sort(holders, {}, &Holder::id);
+  return holders;
+}
+
+}  // namespace
+
+uint64_t count_regions(const Geometry& geometry, std::span<const RingNode> nodes) {
+  return most_regions(holders_of(geometry, nodes), geometry);
+}
+
+std::vector<uint32_t> regions_by_affinity(const PoolMap& map, NodeId node) {
+  std::vector<uint32_t> regions(map.regions.size());
+  std::iota(regions.begin(), regions.end(), 0);
+  std::ranges::sort(regions, {}, [&](uint32_t region) {
+    return position_of(static_cast<uint64_t>(node), region, ~map.geometry.hash_seed);
+  });
+  return regions;
+}
+
+PoolMap place_regions(const Geometry& geometry, std::span<const RingNode> nodes) {
+  geometry.validate();
+  std::vector<Holder> holders = holders_of(geometry, nodes);
   const uint64_t regions = most_regions(holders, geometry);
   if (regions == 0) throw std::invalid_argument("the nodes cannot hold every copy of one region");
   set_quotas(holders, regions, geometry.replicas);

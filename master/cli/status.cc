@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <array>
 #include <iostream>
 #include <nlohmann/json.hpp>
 
@@ -45,8 +46,9 @@ Status fetch(const StatusOptions& options) {
 }
 
 const char* state_name(const Member& member) {
-  if (member.state == MemberState::live) return "live";
-  return member.state == MemberState::failed ? "failed" : "stopped";
+  if (member.state == MemberState::live && member.draining) return "draining";
+  constexpr std::array kNames{"live", "failed", "stopped", "drained"};
+  return kNames.at(static_cast<size_t>(member.state));
 }
 
 NodeUsage total_usage(const Status& status) {

@@ -87,11 +87,16 @@ TEST(Messages, CarryAViewUnchanged) {
                           .node = NodeId{2},
                           .in_pool = true});
   view.map = {{.replicas = 1, .hash_seed = ~uint64_t{1}}, {{{NodeId{2}, 63}}}};
-  EXPECT_EQ(std::get<Renewed>(decode_reply(encode(Renewed{view}))).view, view);
-  EXPECT_EQ(std::get<Renewed>(decode_reply(encode(Renewed{}))).view, std::nullopt);
+  const auto carry = [&](bool same_map) {
+    return std::get<Renewed>(decode_reply(encode(Renewed{std::make_shared<View>(view), same_map})));
+  };
+  EXPECT_EQ(*carry(false).view, view);
+  EXPECT_TRUE(carry(true).same_map);
+  EXPECT_FALSE(carry(true).view->formed());
+  EXPECT_EQ(std::get<Renewed>(decode_reply(encode(Renewed{}))).view, nullptr);
 
   view.map.regions[0][0].frame = 64;
-  EXPECT_THROW(std::ignore = decode_reply(encode(Renewed{view})), std::runtime_error);
+  EXPECT_THROW(carry(false), std::runtime_error);
 }
 
 TEST(Messages, MalformedOnesAreErrors) {
