@@ -1,2 +1,2 @@
-target_sources(fuseecore PRIVATE attempt.cc collection.cc combiner.cc commit.cc entry.cc key_counter.cc
+target_sources(fuseecore PRIVATE attempt.cc collection.cc combiner.cc commit.cc entry.cc footprint.cc key_counter.cc
                                  locking.cc runner.cc workspace.cc)

@@ -52,6 +52,7 @@ class Call {
   [[nodiscard]] Key key(size_t index) const { return {context_.peer.db, words_[index]}; }
   [[nodiscard]] Reply& reply() const { return context_.reply; }
   [[nodiscard]] const Settings& settings() const { return context_.gateway.settings; }
+  [[nodiscard]] Scheduler& dice() const { return context_.gateway.scheduler; }
 
   // For Scope::gateway.
   [[nodiscard]] Peer& peer() const { return context_.peer; }

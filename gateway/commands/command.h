@@ -6,6 +6,8 @@
 #include <string_view>
 #include <vector>
 
+#include "gateway/text/numbers.h"
+
 namespace fusee {
 
 class Call;
@@ -18,19 +20,22 @@ namespace flag {
 inline constexpr uint32_t kWrite = 1U << 0, kReadOnly = 1U << 1, kDenyOom = 1U << 2,
                           kAdmin = 1U << 3, kNoScript = 1U << 4, kLoading = 1U << 5,
                           kStale = 1U << 6, kFast = 1U << 7, kNoAuth = 1U << 8,
-                          kAllowBusy = 1U << 9;
-inline constexpr std::array<std::string_view, 10> kNames{
-    "write",   "readonly", "denyoom", "admin",   "noscript",
-    "loading", "stale",    "fast",    "no_auth", "allow_busy"};
+                          kAllowBusy = 1U << 9, kMovableKeys = 1U << 10;
+inline constexpr std::array<std::string_view, 11> kNames{
+    "write", "readonly", "denyoom", "admin",      "noscript",   "loading",
+    "stale", "fast",     "no_auth", "allow_busy", "movablekeys"};
 }  // namespace flag
 
 namespace acl {
-inline constexpr uint32_t kKeyspace = 1U << 0, kRead = 1U << 1, kWrite = 1U << 2, kString = 1U << 3,
-                          kAdmin = 1U << 4, kFast = 1U << 5, kSlow = 1U << 6, kDangerous = 1U << 7,
-                          kConnection = 1U << 8;
-inline constexpr std::array<std::string_view, 9> kNames{"@keyspace", "@read",      "@write",
-                                                        "@string",   "@admin",     "@fast",
-                                                        "@slow",     "@dangerous", "@connection"};
+inline constexpr uint32_t kKeyspace = 1U << 0, kRead = 1U << 1, kWrite = 1U << 2, kSet = 1U << 3,
+                          kSortedSet = 1U << 4, kList = 1U << 5, kHash = 1U << 6, kString = 1U << 7,
+                          kBitmap = 1U << 8, kHyperLogLog = 1U << 9, kGeo = 1U << 10,
+                          kStream = 1U << 11, kAdmin = 1U << 12, kFast = 1U << 13, kSlow = 1U << 14,
+                          kDangerous = 1U << 15, kConnection = 1U << 16;
+inline constexpr std::array<std::string_view, 17> kNames{
+    "@keyspace", "@read",   "@write",  "@set",         "@sortedset", "@list",
+    "@hash",     "@string", "@bitmap", "@hyperloglog", "@geo",       "@stream",
+    "@admin",    "@fast",   "@slow",   "@dangerous",   "@connection"};
 }  // namespace acl
 
 namespace key_use {
@@ -48,6 +53,7 @@ struct KeySpec {
   int last = 0;  // counted from `first`; if negative, from the end
   int step = 1;
   uint32_t (*use_in)(Words) = nullptr;  // for key_use::kVariable
+  bool counted = false;                 // the word at `first` says how many keys follow it
 };
 
 enum class Scope : uint8_t {
@@ -85,6 +91,12 @@ struct Command {
   template <typename Visitor>
   void for_each_key(Words words, Visitor visit) const {
     for (const KeySpec& spec : keys) {
+      if (spec.counted) {
+        const int64_t count = parse_integer(words[spec.first]).value_or(0);
+        if (count < 0 || count >= std::ssize(words) - spec.first) continue;
+        for (const std::string_view key : words.subspan(spec.first + 1, count)) visit(key, spec);
+        continue;
+      }
       const ptrdiff_t last = (spec.last < 0 ? std::ssize(words) : spec.first) + spec.last;
       for (ptrdiff_t at = spec.first; at <= last; at += spec.step) visit(words[at], spec);
     }

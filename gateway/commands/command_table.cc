@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "gateway/commands/errors.h"
 #include "gateway/commands/families.h"
 #include "gateway/commands/redis_names.h"
@@ -58,6 +60,10 @@ CommandTable::CommandTable() {
   add_string_commands(*this);
   add_counter_commands(*this);
   add_lcs_command(*this);
+  add_hash_commands(*this);
+  add_set_commands(*this);
+  add_list_commands(*this);
+  add_object_commands(*this);
   add_key_commands(*this);
   add_expiry_commands(*this);
   add_database_commands(*this);
@@ -74,6 +80,7 @@ void CommandTable::add(const Family& family, std::initializer_list<Command> comm
     command.scope = family.scope;
     command.group = family.group;
     command.categories |= family.categories | implied_categories(command.flags);
+    if (std::ranges::any_of(command.keys, &KeySpec::counted)) command.flags |= flag::kMovableKeys;
     const size_t bar = command.name.find('|');
     Command*& slot = slots_[slot_of(command.name.substr(0, bar))];
     if (bar == std::string_view::npos) {

@@ -30,8 +30,13 @@ void write_key_spec(Reply& reply, const KeySpec& spec) {
   field(reply, "spec").map(1);
   field(reply, "index").integer(spec.first);
   field(reply, "find_keys").map(2);
-  field(reply, "type").bulk("range");
+  field(reply, "type").bulk(spec.counted ? "keynum" : "range");
   field(reply, "spec").map(3);
+  if (spec.counted) {
+    field(reply, "keynumidx").integer(0);
+    field(reply, "firstkey").integer(1);
+    return field(reply, "keystep").integer(1);
+  }
   field(reply, "lastkey").integer(spec.last);
   field(reply, "keystep").integer(spec.step);
   field(reply, "limit").integer(0);
@@ -39,8 +44,8 @@ void write_key_spec(Reply& reply, const KeySpec& spec) {
 
 // First, last and step: the summary of the key specs that older clients read.
 std::array<int, 3> key_range(const Command& command) {
-  if (command.keys.empty()) return {};
-  const KeySpec& last = command.keys.back();
+  if (command.keys.empty() || command.keys.front().counted) return {};
+  const KeySpec& last = command.keys.back().counted ? command.keys.front() : command.keys.back();
   return {command.keys.front().first, last.last < 0 ? last.last : last.first + last.last,
           last.step};
 }

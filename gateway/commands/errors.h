@@ -44,6 +44,27 @@ inline constexpr Text kLcsLenAndIdx =
 inline constexpr Text kLcsMemory =
     "ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len";
 
+inline constexpr Text kNotPositive = "ERR value is out of range, must be positive";
+inline constexpr Text kValueRange = "ERR value is out of range";
+inline constexpr Text kNotSymmetricInt64 =
+    "ERR value is out of range, value must between -9223372036854775807 and 9223372036854775807";
+inline constexpr Text kIndexRange = "ERR index out of range";
+inline constexpr Text kNumKeys = "ERR numkeys should be greater than 0";
+inline constexpr Text kTooFewKeys = "ERR Number of keys can't be greater than number of args";
+inline constexpr Text kPopCount = "ERR count should be greater than 0";
+inline constexpr Text kNegativeLimit = "ERR LIMIT can't be negative";
+inline constexpr Text kNegativeCount = "ERR COUNT can't be negative";
+inline constexpr Text kNegativeMaxLength = "ERR MAXLEN can't be negative";
+inline constexpr Text kZeroRank =
+    "ERR RANK can't be zero: use 1 to start from the first match, 2 from the second ... or use "
+    "negative to start from the end of the list";
+inline constexpr Text kHashNotInteger = "ERR hash value is not an integer";
+inline constexpr Text kHashNotFloat = "ERR hash value is not a float";
+inline constexpr Text kAmountNotFinite = "ERR value is NaN or Infinity";
+inline constexpr Text kNoLfu =
+    "ERR An LFU maxmemory policy is not selected, access frequency not tracked. Please note that "
+    "when switching between policies at runtime LRU and LFU data will take some time to adjust.";
+
 inline constexpr Text kExpireTime = "ERR invalid expire time in '{}' command";
 inline constexpr Text kUnsupportedOption = "ERR Unsupported option {}";
 inline constexpr Text kNxWithOthers =
@@ -72,6 +93,7 @@ inline constexpr Text kClientId = "ERR Invalid client ID";
 
 inline constexpr Text kInvalidCommand = "ERR Invalid command specified";
 inline constexpr Text kNoKeys = "ERR The command has no key arguments";
+inline constexpr Text kInvalidArguments = "ERR Invalid arguments specified for command";
 inline constexpr Text kInvalidArity = "ERR Invalid number of arguments specified for command";
 
 inline constexpr Text kUnknownSetting =

@@ -8,6 +8,10 @@ namespace fusee {
 void add_string_commands(CommandTable& table);
 void add_counter_commands(CommandTable& table);
 void add_lcs_command(CommandTable& table);
+void add_hash_commands(CommandTable& table);
+void add_set_commands(CommandTable& table);
+void add_list_commands(CommandTable& table);
+void add_object_commands(CommandTable& table);
 void add_key_commands(CommandTable& table);
 void add_expiry_commands(CommandTable& table);
 void add_database_commands(CommandTable& table);

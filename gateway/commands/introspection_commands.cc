@@ -84,6 +84,7 @@ void getkeys(Call& call) {
   if (!command->accepts(words.size())) throw CommandError(errors::kInvalidArity);
   size_t keys = 0;
   command->for_each_key(words, [&](std::string_view, const KeySpec&) { ++keys; });
+  if (keys == 0) throw CommandError(errors::kInvalidArguments);
   Reply& reply = call.reply();
   reply.array(keys);
   command->for_each_key(words, [&](std::string_view name, const KeySpec& spec) {

@@ -59,6 +59,16 @@ Setting number(std::string_view name, uint64_t Settings::*field, uint64_t (*read
           }};
 }
 
+Setting list_size(std::string_view name) {
+  return {name, [](const Settings& settings) { return std::to_string(settings.list_packed_size); },
+          [](Settings& settings, std::string_view text) {
+            const auto value = static_cast<int64_t>(read_count(text));
+            require(value == static_cast<int32_t>(value),
+                    "argument must be between -2147483648 and 2147483647 inclusive");
+            settings.list_packed_size = value;
+          }};
+}
+
 // Reports how Fusee behaves, and takes no other value.
 Setting fixed(std::string_view name, const std::string& value, std::string_view why) {
   return {name, [=](const Settings&) { return value; },
@@ -142,6 +152,22 @@ std::vector<Setting> make_settings() {
       number("client-query-buffer-limit", &Settings::query_buffer_bytes, read_size, kMegabyte,
              kMaxInt64),
       several_words({"client-output-buffer-limit", get_output_limits, set_output_limits}),
+
+      number("hash-max-listpack-entries", &Settings::hash_packed_entries, read_count, 0, kMaxInt64),
+      number("hash-max-listpack-value", &Settings::hash_packed_bytes, read_size, 0, kMaxInt64),
+      number("hash-max-ziplist-entries", &Settings::hash_packed_entries, read_count, 0, kMaxInt64),
+      number("hash-max-ziplist-value", &Settings::hash_packed_bytes, read_size, 0, kMaxInt64),
+      number("zset-max-listpack-entries", &Settings::zset_packed_entries, read_count, 0, kMaxInt64),
+      number("zset-max-listpack-value", &Settings::zset_packed_bytes, read_size, 0, kMaxInt64),
+      number("zset-max-ziplist-entries", &Settings::zset_packed_entries, read_count, 0, kMaxInt64),
+      number("zset-max-ziplist-value", &Settings::zset_packed_bytes, read_size, 0, kMaxInt64),
+      number("set-max-intset-entries", &Settings::set_packed_integers, read_count, 0, kMaxInt64),
+      list_size("list-max-listpack-size"),
+      list_size("list-max-ziplist-size"),
+      number("list-compress-depth", &Settings::list_compress_depth, read_count, 0, kMaxInt32),
+      number("hll-sparse-max-bytes", &Settings::hll_sparse_bytes, read_size, 0, kMaxInt64),
+      number("stream-node-max-entries", &Settings::stream_node_entries, read_count, 0, kMaxInt64),
+      number("stream-node-max-bytes", &Settings::stream_node_bytes, read_size, 0, kMaxInt64),
 
       several_words(fixed("save", "", kNoDisk)),
       fixed("appendonly", "no", kNoDisk),

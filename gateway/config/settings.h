@@ -31,6 +31,18 @@ struct Settings {
   std::array<OutputLimit, 3> output_limits{
       {{uint64_t{2} << 30, 0, 0}, {256 << 20, 64 << 20, 60}, {32 << 20, 8 << 20, 60}}};
 
+  // When collections leave their packed forms.
+  uint64_t hash_packed_entries = 512;
+  uint64_t hash_packed_bytes = 64;
+  uint64_t set_packed_integers = 512;
+  uint64_t zset_packed_entries = 128;
+  uint64_t zset_packed_bytes = 64;
+  int64_t list_packed_size = -2;
+  uint64_t hll_sparse_bytes = 3000;
+  uint64_t stream_node_entries = 100;
+  uint64_t stream_node_bytes = 4096;
+  uint64_t list_compress_depth = 0;  // only reported: lists are not compressed
+
   [[nodiscard]] const OutputLimit& normal_output_limit() const { return output_limits[0]; }
 };
 

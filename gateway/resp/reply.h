@@ -30,6 +30,7 @@ class Reply {
 
   void ok() { literal("+OK\r\n"); }
   void null() { resp3() ? literal("_\r\n") : literal("$-1\r\n"); }
+  void null_array() { resp3() ? literal("_\r\n") : literal("*-1\r\n"); }
   void integer(int64_t value) { header(':', value); }
   void boolean_integer(bool value) { value ? literal(":1\r\n") : literal(":0\r\n"); }
   // Line breaks in these two become spaces. An error starts with its code, such as "ERR".
@@ -51,6 +52,11 @@ class Reply {
   void array(size_t items) { header('*', static_cast<int64_t>(items)); }
   void set(size_t items) { header(resp3() ? '~' : '*', static_cast<int64_t>(items)); }
   void map(size_t pairs) { resp3() ? header('%', static_cast<int64_t>(pairs)) : array(2 * pairs); }
+  // An array of pairs, each of which starts with pair(). RESP2 has them flat.
+  void pairs(size_t count) { array(resp3() ? count : 2 * count); }
+  void pair() {
+    if (resp3()) array(2);
+  }
 
   // For commands that gather a reply elsewhere first.
   void check_room(size_t bytes) const {

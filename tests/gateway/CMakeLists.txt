@@ -19,4 +19,4 @@ endfunction()
 
 fusee_gateway_test(differential_test random_commands.cc transcripts.cc)
 fusee_gateway_test(server_test limits_test.cc)
-fusee_gateway_test(cross_gateway_test)
+fusee_gateway_test(cross_gateway_test collections_test.cc)

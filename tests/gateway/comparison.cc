@@ -17,6 +17,18 @@ std::vector<std::string> sorted(std::vector<std::string> elements) {
   return elements;
 }
 
+// Each field with its value, in no particular order.
+std::vector<std::string> sorted_pairs(const std::string& reply) {
+  const std::vector<std::string> elements = elements_of(reply);
+  std::vector<std::string> pairs((elements.size() + 1) / 2);
+  for (size_t i = 0; i < elements.size(); ++i) pairs[i / 2] += elements[i];
+  return sorted(pairs);
+}
+
+bool is_unordered(const std::string& name) {
+  return std::ranges::count(args_of("keys hkeys hvals smembers sinter sunion sdiff"), name) > 0;
+}
+
 bool times_agree(const std::string& name, int64_t ours, int64_t theirs) {
   const int64_t per_second = name.starts_with('p') ? 1000 : 1;
   const bool fixed = name.ends_with("time") && theirs >= kFixedDeadlinesFromSeconds * per_second;
@@ -37,12 +49,16 @@ bool agree(const Args& request, const std::string& ours, const std::string& thei
   if (name.ends_with("ttl") || name.ends_with("expiretime")) {
     return times_agree(name, integer_of(ours), integer_of(theirs));
   }
-  if (name == "keys") return sorted(elements_of(ours)) == sorted(elements_of(theirs));
-  if (name == "scan") {
+  if (name == "hgetall") return sorted_pairs(ours) == sorted_pairs(theirs);
+  if (is_unordered(name)) return sorted(elements_of(ours)) == sorted(elements_of(theirs));
+  if (name == "scan" || name == "sscan" || name == "hscan") {
+    const auto in_order = [&](const std::string& reply) {
+      return name == "hscan" ? sorted_pairs(reply) : sorted(elements_of(reply));
+    };
     const auto our_parts = elements_of(ours);
     const auto their_parts = elements_of(theirs);
     return our_parts.at(0) == their_parts.at(0) &&
-           sorted(elements_of(our_parts.at(1))) == sorted(elements_of(their_parts.at(1)));
+           in_order(our_parts.at(1)) == in_order(their_parts.at(1));
   }
   return name == "hello" && without_id(ours) == without_id(theirs);
 }

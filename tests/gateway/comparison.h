@@ -7,7 +7,7 @@
 namespace fusee::test {
 
 // Sends the requests to both servers, `depth` at a time, and compares the raw replies. Only
-// what must differ may: the order of keys, the clock's reading and a connection's id.
+// what must differ may: the order of keys and members, the clock's reading and a connection's id.
 testing::AssertionResult answer_alike(RedisClient& ours, RedisClient& redis,
                                       const std::vector<Args>& requests, size_t depth);
 

@@ -50,7 +50,7 @@ TEST_P(Differential, RandomSequences) {
   for (const size_t depth : {1, 2, 16, 100, 1000}) {
     for (const int protocol : {2, 3}) {
       ++seed;
-      EXPECT_TRUE(compare(random_commands(seed, 2000), protocol, depth)) << "seed " << seed;
+      EXPECT_TRUE(compare(random_commands(seed, 4000), protocol, depth)) << "seed " << seed;
     }
   }
 }

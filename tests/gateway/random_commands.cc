@@ -10,7 +10,8 @@ namespace fusee::test {
 namespace {
 
 // A new family adds its shapes here. <name> is drawn by Generator::draw, a|b is either, and a
-// word that ends in ? is there half of the time. A comma joins words that go together.
+// word that ends in ? is there half of the time. A comma joins words that go together, and a
+// word that ends in + is there from once to hundreds of times.
 constexpr auto kShapes = std::to_array<std::string_view>({
     "SET <key> <value>",
     "SET <key> <number>",
@@ -30,6 +31,42 @@ constexpr auto kShapes = std::to_array<std::string_view>({
     "INCRBY|DECRBY|INCRBYFLOAT <key> <number>",
     "MSET left <letters> right <letters>",
     "LCS left right LEN|IDX? MINMATCHLEN,2? WITHMATCHLEN?",
+
+    "HSET|HMSET <hash> <member>,<element>+",
+    "HSET|HSETNX <hash> <member> <element>",
+    "HDEL|HMGET <hash> <member>+",
+    "HGET|HEXISTS|HSTRLEN <hash> <member>",
+    "HINCRBY|HINCRBYFLOAT <hash> <member> <number>",
+    "HLEN|HGETALL|HKEYS|HVALS <hash>",
+    "HSCAN <hash> 0 COUNT 100000 MATCH,<pattern>?",
+
+    "SADD|SADD|SREM|SMISMEMBER <set> <member>+",
+    "SADD|SREM <set> <integer>+",
+    "SISMEMBER <set> <member>",
+    "SMOVE <set> <set> <member>",
+    "SCARD|SMEMBERS <set>",
+    "SINTER|SUNION|SDIFF <set> <set>? <set>?",
+    "SINTERSTORE|SUNIONSTORE|SDIFFSTORE <set> <set> <set>? <set>?",
+    "SINTERCARD 2 <set> <set> LIMIT,<index>?",
+    "SSCAN <set> 0 COUNT 100000 MATCH,<pattern>?",
+
+    "LPUSH|RPUSH|LPUSH|RPUSH|LPUSHX|RPUSHX <list> <element>+",
+    "LPUSH|RPUSH <list> <element>+",
+    "LPOP|RPOP <list> <index>?",
+    "LMPOP 2 <list> <list> LEFT|RIGHT COUNT,<index>?",
+    "LMOVE <list> <list> LEFT|RIGHT LEFT|RIGHT",
+    "RPOPLPUSH <list> <list>",
+    "LINSERT <list> BEFORE|AFTER <element> <element>",
+    "LSET|LREM <list> <index> <element>",
+    "LRANGE|LRANGE|LTRIM <list> <index> <index>",
+    "LINDEX <list> <index>",
+    "LLEN <list>",
+    "LPOS <list> <element> RANK,<index>? COUNT,<index>? MAXLEN,<index>?",
+
+    "DEL|TYPE|GET|PERSIST|PEXPIRETIME <hash>|<set>|<list>",
+    "RENAME|COPY <hash>,<hash>|<set>,<set>|<list>,<list>",
+    "COPY <hash>,<hash>|<set>,<set>|<list>,<list> DB,<db>? REPLACE",
+    "EXPIREAT <hash>|<set>|<list> <at>",
 
     "DEL|UNLINK|EXISTS|TOUCH <key> <key>? <key>?",
     "TYPE|PERSIST <key>",
@@ -81,7 +118,12 @@ class Generator {
         if (below(2) == 0) continue;
         word.remove_suffix(1);
       }
-      for (const auto part : split(pick(split(word, '|')), ',')) request.push_back(draw(part));
+      const bool repeated = word.ends_with('+');
+      if (repeated) word.remove_suffix(1);
+      for (uint64_t left = repeated ? 1 + below(pick(std::array{2, 5, 40, 700})) : 1; left > 0;
+           --left) {
+        for (const auto part : split(pick(split(word, '|')), ',')) request.push_back(draw(part));
+      }
     }
     if (below(40) == 0) request.emplace_back("stray");
     if (below(40) == 0 && request.size() > 1) request.pop_back();
@@ -109,9 +151,24 @@ class Generator {
     return letters(size, std::string_view("abcxyz\0\r\n\xff", 10));
   }
 
+  // A few are too long for a tree's cell, and differ only at their ends.
+  std::string member() {
+    if (below(60) == 0) return std::string(pick(std::array{64, 208, 5000}), 'm') + letters(1, "ab");
+    return below(2) == 0 ? letters(below(4), "abc") : std::to_string(below(1000));
+  }
+
+  std::string element() {
+    if (below(150) == 0) return value();
+    return below(2) == 0 ? std::to_string(below(9)) : letters(below(12), "ab");
+  }
+
   std::string draw(std::string_view word) {
     static const std::map<std::string_view, Args> listed{
         {"<key>", keys()},
+        {"<hash>", args_of("h1 h1 h1 h2 h2 h2 a")},
+        {"<set>", args_of("s1 s1 s2 s2 s3 s3 b")},
+        {"<list>", args_of("l1 l1 l1 l2 l2 l2 ab")},
+        {"<index>", args_of("0 0 1 1 2 5 -1 -1 -1 -2 -7 60 -60 500 -500 9223372036854775807 x")},
         {"<db>", args_of("0 0 0 1 15 16")},
         {"<number>", args_of("0 1 -1 7 1000 -35 0.25 -1e3 3.0e-5 007 '' 9223372036854775807 "
                              "-9223372036854775808 9223372036854775808")},
@@ -122,6 +179,9 @@ class Generator {
         {"<at-ms>", args_of("4000000000000 4000000000499 4000000000500 4000000001000 0")},
     };
     if (word == "<value>") return value();
+    if (word == "<member>") return member();
+    if (word == "<element>") return element();
+    if (word == "<integer>") return std::to_string(static_cast<int>(below(1200)) - 200);
     if (word == "<letters>") return letters(below(30), "abc");
     if (word == "<pattern>") return letters(below(6), "abc**?[]^-\\");
     if (word.starts_with('<')) return pick(listed.at(word));
@@ -142,6 +202,10 @@ std::vector<Args> random_commands(uint64_t seed, size_t count) {
     for (const std::string& key : keys()) {
       requests.push_back({"GET", key});
       requests.push_back({"PEXPIRETIME", key});
+    }
+    for (const char* read : {"HGETALL h1", "HGETALL h2", "SMEMBERS s1", "SMEMBERS s2",
+                             "SMEMBERS s3", "LRANGE l1 0 -1", "LRANGE l2 0 -1"}) {
+      requests.push_back(args_of(read));
     }
     requests.push_back({"DBSIZE"});
     requests.push_back({"SCAN", "0", "COUNT", "100000"});

@@ -103,6 +103,48 @@ config set client-output-buffer-limit "normal x 1 1"; config set timeout 900 max
 config get timeout; config set timeout 900 proto-max-bulk-len 1MB; config get timeou?
 config get proto-max-bulk-len; setrange k 1048576 x; config set timeout 0 proto-max-bulk-len 512mb
 config set save "" appendonly no; config resetstat)"},
+    {"hashes", R"(
+hset h a; hset h a 1 b; hmset h a 1 b; hrandfield h; hrandfield h -3 withvalues; hscan h 0 bad
+hincrbyfloat h f inf; hincrbyfloat h f nan; hincrby h f x; exists h; hset h f x; hincrby h f 1
+hincrbyfloat h f 1; hset h f 9223372036854775807; hincrby h f 1; hincrbyfloat h f 0.5
+hset h f 1e4932; hincrbyfloat h f 1e4932; hrandfield h; hrandfield h 0; hrandfield h -3
+hrandfield h 5 withvalues; hrandfield h -2 withvalues; hrandfield h 1 x; hrandfield h x
+hrandfield h 1 withvalues x; hrandfield h 4611686018427387904 withvalues; hrandfield h 1 ""
+hrandfield h -9223372036854775808; hscan h x; hscan h 7; hscan h 0 count 0; hscan h 0 type hash
+hscan h 0 match; hdel h f f; exists h; set s v; hget s f; hset s f v; hscan s 0; hrandfield s)"},
+    {"sets", R"(
+spop s; spop s 2; srandmember s; srandmember s 2; sadd s 7; spop s -1; spop s x; spop s 1 2
+spop s 0; srandmember s -3; srandmember s 9; srandmember s 0; srandmember s 1 2; srandmember s x
+spop s; sadd s 3 1 2; spop s 3; exists s; sadd s 1 01 -0; set x v; smove none x 1; smove s x 1
+smove s s 1; smove s s 2; sinter none x; sdiff none x; sunionstore x s; type x; sdiffstore x s s
+exists x; sintercard 0 s; sintercard x s; sintercard 2 s; sintercard 1 s limit -1
+sintercard 1 s limit; sintercard 1 s limit 1 limit 0; expire s 1000; sinterstore s s; ttl s
+command getkeys sintercard 2 a b limit 1; command getkeys sintercard 3 a b)"},
+    {"lists", R"(
+lpop l; lpop l 0; lpop l -1; lpop l 1 2; lindex l x; lset l x v; lpushx l a; lmpop 1 l left
+lpos l a count 1; rpush l a b a c a; lpop l 0; lindex l x; lindex l -9223372036854775808
+lset l 5 v; lrange l -9223372036854775808 9223372036854775807; lrange l 0 -6; lrange l 5 9
+lpos l a rank 0; lpos l a rank -2 count 0 maxlen 3; lpos l a count -1; lpos l a maxlen x
+lpos l a rank; lmpop 0 l left; lmpop 2 l left; lmpop 1 l up; lmpop 1 l left count 0
+lmpop 1 l left count 1 count 1; lmpop 9223372036854775807 l left; linsert l near a b
+lmove l l up down; set s v; lmove l s left left; lmove none s left left; lmpop 2 s l left
+lrem l -2 a; lrange l 0 -1; ltrim l 0 0; expire l 1000; rpoplpush l l; persist l; ltrim l 1 0
+exists l; command getkeysandflags lmpop 2 a b left)"},
+    {"packed forms", R"(
+config set hash-max-ziplist-entries 2 hash-max-listpack-value 3 set-max-intset-entries 2
+config set list-max-ziplist-size 4; config get hash-max-listpack-entries
+config get list-max-listpack-size; hset h a 1 b 2 a 333; object encoding h; hset h c 3
+object encoding h; hdel h a b; object encoding h; hgetall h; hset g a 4444; object encoding g
+sadd s 1 2 2; object encoding s; sadd s 3; object encoding s; srem s 1 2; object encoding s
+sunionstore t s; object encoding t; sadd t x; srem t x; object encoding t; rpush l a b c d
+lpush l e; object encoding l; rpop l 3; linsert l after e f; lset l 0 g; lrange l 0 -1
+scan 0 count 100000 type hash; scan 0 count 100000 type LIST; type s; mget h l; append h x
+config set hash-max-ziplist-entries 512 hash-max-listpack-value 64 set-max-intset-entries 512
+config set list-max-ziplist-size -2; config set list-max-ziplist-size 2147483648
+config set zset-max-listpack-entries -1; config set hll-sparse-max-bytes x
+set n 123456; object encoding n; set n 1x; object encoding n; object refcount n; object freq n
+object encoding none; object refcount none; object freq none; memory usage none
+memory usage n samples -1; memory usage n samples x; memory usage n samples; memory usage n x)"},
 });
 
 }  // namespace
