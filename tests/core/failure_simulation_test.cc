@@ -2,6 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
+
 #include "tests/core/chaos.h"
 #include "tests/core/workload.h"
 
@@ -90,6 +92,53 @@ TEST_P(Faults, NothingAcknowledgedIsLostAndTheClusterHeals) {
 
 INSTANTIATE_TEST_SUITE_P(Replicas, Faults, testing::Values(1, 2, 3, 4, 5),
                          testing::PrintToStringParamName());
+
+// Writes the key and reads it back. It must show the last acknowledged value, one that failed
+// since, or an error.
+void exercise(Client& client, const std::string& name, std::vector<std::string>& possible,
+              Probes& probes) {
+  try {
+    const std::optional<std::string> value = client.search({0, name});
+    EXPECT_EQ(std::ranges::count(possible, value.value_or("nil")), 1) << name;
+    possible.push_back(possible.back() + "+");
+    client.transact({}, [&](Transaction& txn) { txn.put({0, name}, possible.back()); });
+    possible = {possible.back()};
+    ++probes["served"];
+  } catch (const DataLost&) {
+    ++probes["lost"];
+  }
+}
+
+TEST(TooManyFaults, KeysGiveTheirValueOrAnErrorButNeverNilOrOldData) {
+  Probes probes;
+  const bool all_ran = for_each_seed(20, [&](uint64_t seed) {
+    SimOptions options = SimOptions::hostile(seed, 1 + seed % 2);
+    options.nodes = 5;
+    ManagedCluster cluster(options);
+    cluster.simulation.run([&] {
+      ManagedGateway& gateway = cluster.add_gateway();
+      ASSERT_TRUE(gateway.start());
+      std::vector<std::vector<std::string>> possible(40, {"nil"});
+      const auto exercise_all = [&](Probes& counts) {
+        in_parallel(cluster.simulation, possible.size(), [&](size_t key) {
+          exercise(gateway.client(), std::to_string(key), possible[key], counts);
+        });
+      };
+      Probes ignored;
+      exercise_all(ignored);
+      gateway.fabric().after_pieces(cluster.simulation.below(2000), [&] {
+        const auto& regions = cluster.master.view().map.regions;
+        for (const RegionReplica& replica : std::vector(regions[seed % regions.size()])) {
+          std::ranges::find(cluster.nodes, replica.node, &ManagedNode::node)->crash(true);
+        }
+      });
+      for (int pass = 0; pass < 3; ++pass) exercise_all(pass == 2 ? probes : ignored);
+      EXPECT_FALSE(gateway.is_dead());
+      EXPECT_FALSE(cluster.master.problems().empty());
+    });
+  });
+  if (all_ran) expect_reached(probes, {"served", "lost"});
+}
 
 TEST(Simulation, ASeedReplaysItsFaults) {
   Probes first;

@@ -2,8 +2,6 @@
 
 #include <stdexcept>
 
-#include "master/problems.h"
-
 namespace fusee::test {
 namespace {
 
@@ -148,8 +146,8 @@ void ManagedCluster::await_health() {
   const Micros end = simulation.now() + 2000 * kLease;
   // For a whole lease, so that no unnoticed failure is still to come.
   for (Micros since = simulation.now(); simulation.now() - since < 2 * kLease;) {
-    const std::vector<std::string> problems = find_problems(master.view());
-    if (!master.is_up() || !problems.empty()) since = simulation.now();
+    const std::vector<std::string> problems = master.problems();
+    if (!problems.empty()) since = simulation.now();
     if (simulation.now() > end) {
       throw std::runtime_error("the cluster does not heal: " +
                                (problems.empty() ? "" : problems[0]));

@@ -44,6 +44,19 @@ void SimMaster::drain(NodeId node) {
   handle([=, this](Master& master) { return master.receive(simulation_.now(), {}, Drain{node}); });
 }
 
+std::vector<std::string> SimMaster::problems() {
+  std::vector<std::string> problems{"the master is down"};
+  if (!is_up()) return problems;
+  handle([&](Master& master) {
+    Master::Effects effects = master.receive(simulation_.now(), {}, AskStatus{});
+    for (const auto& [connection, reply] : effects.replies) {
+      if (const auto* status = std::get_if<Status>(&reply)) problems = status->problems;
+    }
+    return effects;
+  });
+  return problems;
+}
+
 void SimMaster::tick() {
   next_tick_ = Micros::max();
   handle([this](Master& master) { return master.tick(simulation_.now()); });

@@ -5,6 +5,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "fuseecore/runtime/simulation.h"
 #include "master/master.h"
@@ -30,6 +31,8 @@ class SimMaster {
   // The last one, if it is down.
   [[nodiscard]] const View& view() const { return master_ ? master_->state().view : stored_.view; }
   void drain(NodeId node);
+  // What `fusee status` would report.
+  [[nodiscard]] std::vector<std::string> problems();
   // Called at the start of each step.
   std::function<void(Phase)> on_step;
 
