@@ -12,12 +12,12 @@ Chaos::Chaos(ManagedCluster& cluster, Probes& probes, uint32_t faults)
   cluster.master.on_step = [this](Phase phase) {
     const bool copying = !cluster_.master.view().copies.empty();
     if ((phase == Phase::running && !copying) ||
-        !simulation_.one_in(phase == Phase::recover ? 3 : 12)) {
+        !simulation_.one_in(phase == Phase::recover || phase == Phase::sync ? 3 : 12)) {
       return;
     }
     for (ManagedGateway& gateway : cluster_.gateways) {
       if (gateway.id() != cluster_.master.view().worker || gateway.id() == 0) continue;
-      if (phase == Phase::pause || phase == Phase::adopt) {
+      if (phase == Phase::pause || phase == Phase::adopt || simulation_.one_in(4)) {
         after(Micros(simulation_.below(100)), [this, &gateway] { strike(gateway); });
       } else {
         gateway.fabric().after_pieces(simulation_.below(phase == Phase::recover ? 900 : 40),

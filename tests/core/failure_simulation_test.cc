@@ -140,6 +140,29 @@ TEST(TooManyFaults, KeysGiveTheirValueOrAnErrorButNeverNilOrOldData) {
   if (all_ran) expect_reached(probes, {"served", "lost"});
 }
 
+TEST(Fencing, AnEvictedGatewayCannotReadOldDataFromARemovedNode) {
+  // Whichever node holds the key.
+  for (size_t cut_off = 0; cut_off < 2; ++cut_off) {
+    SimOptions options = SimOptions::hostile(1, 2);
+    options.nodes = 2;
+    options.regions_per_node = 1;
+    ManagedCluster cluster(options);
+    cluster.simulation.run([&] {
+      ManagedGateway& stale = cluster.add_gateway();
+      ManagedGateway& current = cluster.add_gateway();
+      ASSERT_TRUE(stale.start() && current.start());
+      current.client().insert({0, "key"}, "old");
+      cluster.await_health();
+
+      stale.set_muted(true);
+      cluster.nodes[cut_off].set_muted(true);
+      while (cluster.master.view().members.size() > 2) cluster.simulation.sleep(Micros(100));
+      current.client().update({0, "key"}, "new");
+      EXPECT_THROW((void)stale.client().search({0, "key"}), Unavailable);
+    });
+  }
+}
+
 TEST(Simulation, ASeedReplaysItsFaults) {
   Probes first;
   Probes second;
