@@ -47,6 +47,7 @@ class BlockService {
   Mapping memory_;
   Wipe wipe_;
   std::vector<bool> frames_in_use_;
+  std::vector<bool> frames_used_before_;
   std::vector<uint32_t> free_blocks_;
   uint64_t total_blocks_ = 0;
 };

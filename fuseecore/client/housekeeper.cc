@@ -184,12 +184,16 @@ void Housekeeper::tick_now() {
   wakeup_.notify_all();
 }
 
-bool Housekeeper::await_tick() {
+bool Housekeeper::await_tick(absl::FunctionRef<bool()> holds) {
+  const Traffic& traffic = core_.pool.traffic();
   const uint64_t seen = ticks_;
-  ticked_.wait_for(core_.pool.tuning().stall_limit,
-                   [&] { return ticks_ != seen || core_.pool.traffic().broken(); });
-  core_.pool.traffic().require_unbroken();
-  return ticks_ != seen;
+  const bool held = ticked_.wait_for(core_.pool.tuning().stall_limit, [&] {
+    return traffic.broken() || core_.pool.is_lost(core_.pool.layout().barrier()) ||
+           (ticks_ != seen && holds());
+  });
+  traffic.require_unbroken();
+  if (core_.pool.is_lost(core_.pool.layout().barrier())) throw DataLost();
+  return held;
 }
 
 void Housekeeper::note_write(bool committed) {
@@ -211,7 +215,7 @@ bool Housekeeper::await_memory(ListId list, bool patient) {
 
   const Micros end = scheduler.now() + core_.pool.tuning().stall_limit;
   EpochTable start;
-  while (await_tick() && scheduler.now() < end) {
+  while (await_tick([] { return true; }) && scheduler.now() < end) {
     if (!patient && has_room()) return true;
     if (start.empty()) start = table_;
     if (!all_passed(start, table_, kPeriodsToFindMemory)) continue;
@@ -230,8 +234,7 @@ void Housekeeper::await_settled_frees() {
   awaits_periods_ = true;
   const absl::Cleanup done = [this] { awaits_periods_ = false; };
   const EpochTable start = table_;
-  if (!ticked_.wait_for(core_.pool.tuning().stall_limit,
-                        [&] { return all_passed(start, table_, 2); })) {
+  if (!await_tick([&] { return all_passed(start, table_, 2); })) {
     throw Unavailable("timed out waiting for every gateway to write out its frees");
   }
 }
@@ -279,8 +282,7 @@ void Housekeeper::with_barrier(absl::FunctionRef<void()> action) {
   const BarrierWord barrier = take_barrier(batch);
   try {
     // This client's own word is among them, so the table was read after the barrier was taken.
-    if (!ticked_.wait_for(core_.pool.tuning().stall_limit,
-                          [&] { return all_paused_for(barrier); })) {
+    if (!await_tick([&] { return all_paused_for(barrier); })) {
       throw Unavailable("timed out waiting for every gateway to pause");
     }
     // This client may have stayed paused since another's change, and not have read it.

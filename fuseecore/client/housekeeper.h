@@ -59,7 +59,8 @@ class Housekeeper final : public Upkeep {
   [[nodiscard]] bool anyone_waits() const;
   [[nodiscard]] bool all_paused_for(BarrierWord barrier) const;
   void tick_now();
-  bool await_tick();
+  // False if it has not come to hold after any tick within the stall limit.
+  bool await_tick(absl::FunctionRef<bool()> holds);
   BarrierWord take_barrier(Batch& batch);
   void release_barrier(Batch& batch, BarrierWord held, bool switch_catalog);
   void load_catalog(Batch& batch, BarrierWord barrier);

@@ -1,5 +1,7 @@
 #include "fuseecore/pool/traffic.h"
 
+#include <algorithm>
+
 namespace fusee {
 
 void Traffic::pause() {
@@ -12,6 +14,11 @@ void Traffic::pause() {
 void Traffic::resume() {
   running_ = !broken();
   changed_.notify_all();
+}
+
+void Traffic::set_lease_end(Micros time) {
+  if (!lease_holds()) lease_unbroken_since_ = scheduler_.now();
+  lease_end_ = time;
 }
 
 void Traffic::break_down(const std::string& reason) {
@@ -32,12 +39,12 @@ void Traffic::wait_out_pause() {
 }
 
 void Traffic::await_master(const std::function<bool()>& reacted) {
-  const Micros last_chance = scheduler_.now() + tuning_.stall_limit;
-  // A master that has only just come back gets the full time too.
-  for (bool was_heard = lease_holds();
-       !changed_.wait_for(tuning_.plan_wait, [&] { return reacted() || broken(); });
-       was_heard = lease_holds()) {
-    if ((was_heard && lease_holds()) || scheduler_.now() >= last_chance) {
+  const Micros start = scheduler_.now();
+  while (!changed_.wait_for(tuning_.plan_wait / 4, [&] { return reacted() || broken(); })) {
+    // A master that has only just come back gets the full time too.
+    const Micros end = lease_holds() ? std::max(start, lease_unbroken_since_) + tuning_.plan_wait
+                                     : start + tuning_.stall_limit;
+    if (scheduler_.now() >= end) {
       break_down("this gateway cannot reach a memory node, and no master has replaced that node");
     }
   }

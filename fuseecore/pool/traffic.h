@@ -28,7 +28,7 @@ class Traffic {
 
   void pause();
   void resume();
-  void set_lease_end(Micros time) { lease_end_ = time; }
+  void set_lease_end(Micros time);
   void on_breakage(std::function<void(const std::string&)> handler) {
     on_breakage_ = std::move(handler);
   }
@@ -76,6 +76,7 @@ class Traffic {
   uint64_t view_ = 0;
   uint32_t in_flight_ = 0;
   Micros lease_end_ = Micros::max();
+  Micros lease_unbroken_since_{};
   std::optional<std::string> breakage_;
   std::function<void(const std::string&)> on_breakage_;
 };
