@@ -25,7 +25,10 @@ void load_paths(Forest& forest, const TreeRef& root, size_t paths, Chooser choos
   for (uint32_t height = height_of(root);; --height) {
     std::vector<TreeRef> distinct = reached;
     std::ranges::sort(distinct, {}, identity);
-    distinct.erase(std::ranges::unique(distinct, {}, identity).begin(), distinct.end());
+    const auto same = [&](const TreeRef& a, const TreeRef& b) {
+      return identity(a) == identity(b);
+    };
+    distinct.erase(std::unique(distinct.begin(), distinct.end(), same), distinct.end());
     const std::vector<LoadedNode> nodes = forest.load(distinct);
     if (height == 0) return;
     for (size_t i = 0; i < reached.size(); ++i) {

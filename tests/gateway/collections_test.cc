@@ -99,6 +99,7 @@ TEST_P(Collections, MovesAndIncrementsFromBothGatewaysLoseNothing) {
   client.call_with(joined({"RPUSH", "l0"}, elements));
   client.call_with(joined({"SADD", "s0"}, elements));
   std::vector<std::future<void>> workers;
+  workers.reserve(kWorkers);
   for (int worker = 0; worker < kWorkers; ++worker) {
     workers.push_back(
         std::async(std::launch::async, [&, worker, own = connect(worker % 2)]() mutable {
