@@ -55,6 +55,11 @@ void run_gateway(GatewayOptions options) {
     // A busy port is reported before the cluster is bothered. Early clients wait in the backlog.
     std::vector<Listener> listeners = open_listeners(loop, options.settings);
     options.session.label = listeners.front().local().to_string();
+    // Nothing that this gateway holds is worth saving, and its clients can turn to another.
+    options.session.on_broken = [](const std::string& reason) {
+      log_warning("Exiting, as this gateway can no longer serve: " + reason);
+      std::_Exit(1);
+    };
     const std::unique_ptr<Session> session = join(loop, options.session, stop);
     GatewayState gateway{.scheduler = loop,
                          .session = *session,

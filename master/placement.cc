@@ -291,6 +291,11 @@ uint64_t count_moves(const View& view) {
   return Planner(view, {}, view.map.regions.size()).plan().moves.size();
 }
 
+uint64_t count_replicas(const PoolMap& map, NodeId node) {
+  return std::ranges::count_if(map.regions,
+                               [node](const Replicas& each) { return holds(each, node); });
+}
+
 std::optional<std::string> obstacle_to_drain(const View& view, NodeId node) {
   const Member* drained = view.find(node);
   if (drained == nullptr) return fmt::format("there is no memory node {}", static_cast<int>(node));

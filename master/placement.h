@@ -33,6 +33,8 @@ struct Placement {
 // About how many moves are left.
 [[nodiscard]] uint64_t count_moves(const View& view);
 
+[[nodiscard]] uint64_t count_replicas(const PoolMap& map, NodeId node);
+
 // Why the node cannot be emptied, in words for the operator.
 [[nodiscard]] std::optional<std::string> obstacle_to_drain(const View& view, NodeId node);
 

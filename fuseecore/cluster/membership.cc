@@ -41,7 +41,7 @@ Membership::Membership(EventLoop& loop, MembershipOptions options)
 }
 
 Membership::~Membership() {
-  stop_thread();
+  hang_up();
 }
 
 Standing Membership::standing() const {
@@ -79,10 +79,10 @@ void Membership::leave() {
     }
     loop_.sleep(kLongestPause);
   }
-  stop_thread();
+  hang_up();
 }
 
-void Membership::stop_thread() {
+void Membership::hang_up() {
   stop_.ring();
   if (thread_.joinable()) thread_.join();
 }

@@ -53,6 +53,8 @@ class Membership {
 
   // Ends the membership; logs a warning if the master cannot be told.
   void leave();
+  // Stops renewing, so that the master takes this member for dead. It does not suspend.
+  void hang_up();
 
  private:
   struct Conversation;
@@ -67,7 +69,6 @@ class Membership {
   [[nodiscard]] Renew next_renewal() const;
   void end_as_removed(const std::string& reason);
   void fail_join(const std::string& reason);
-  void stop_thread();
 
   EventLoop& loop_;
   MembershipOptions options_;

@@ -1,62 +1,131 @@
 #include "fuseecore/cluster/session.h"
 
 #include <optional>
-#include <vector>
 
 #include "fuseecore/cluster/membership.h"
-#include "fuseecore/fabric/connect.h"
+#include "fuseecore/cluster/node_links.h"
 #include "fuseecore/runtime/finally.h"
+#include "fuseecore/runtime/sync.h"
 
 namespace fusee {
+namespace {
 
+constexpr int kPlanWaitLeases = 3;
+
+}  // namespace
+
+// One fiber passes what the master says on to the links and the client.
 struct Session::State {
-  State(EventLoop& loop, const SessionOptions& options)
-      : membership(loop,
+  State(EventLoop& event_loop, const SessionOptions& session_options)
+      : loop(event_loop),
+        options(session_options),
+        membership(loop,
                    {options.master, options.secret,
-                    Profile{.role = Role::gateway, .label = options.label}, options.join_limit}) {}
+                    Profile{.role = Role::gateway, .label = options.label}, options.join_limit}),
+        changed(loop),
+        relay(loop) {}
 
-  void connect(EventLoop& loop, const SessionOptions& options) {
-    std::vector<NodeAddress> nodes;
-    for (const Member& member : first_view->members) {
-      if (member.in_pool) nodes.push_back({member.node, member.profile.address});
-    }
-    fabric = connect_fabric(loop, first_view->settings.fabric,
-                            {options.secret, first_view->cluster_id, membership.id(), options.rdma},
-                            nodes);
+  void start() {
+    while (!(first_view = membership.standing().view)) membership.wait_for_news();
+    links.emplace(
+        loop, first_view->settings.fabric,
+        LinkOptions{options.secret, first_view->cluster_id, membership.id(), options.rdma},
+        [this] { membership.interrupt(); });
+    relay.spawn([this] {
+      try {
+        for (; !ending && !breakage; membership.wait_for_news()) pass_on(membership.standing());
+      } catch (const std::exception& error) {
+        evict(error.what());
+      }
+    });
+    changed.wait([this] { return client || breakage; });
+    if (!client) throw std::runtime_error(*breakage);
+    client->start();
+    started = true;
   }
 
+  void pass_on(const Standing& standing) {
+    if (standing.removal) return evict(*standing.removal);
+    const View& view = *standing.view;
+    const Member* self = view.find(membership.id());
+    if (self == nullptr) return evict("the master no longer lists this member");
+    if (links->follow(view) && view.step != followed_step) {
+      if (!client) make_client(view, self->seat);
+      followed_step = view.step;
+      if (view.phase == Phase::running) running_step = view.step;
+      client->follow(plan_for(view, self->id));
+    }
+    if (client) client->set_lease_end(standing.lease_end);
+  }
+
+  void make_client(const View& view, Seat seat) {
+    options.tuning.plan_wait = kPlanWaitLeases * view.lease();
+    client.emplace(loop, links->fabric(), view.map, seat, options.tuning);
+    client->listen({.acknowledge =
+                        [this](uint64_t step) {
+                          membership.acknowledge(step);
+                          if (step == running_step) links->release_unused(step);
+                        },
+                    .broken = [this](const std::string& reason) { give_up(reason); }});
+    changed.notify_all();
+  }
+
+  void evict(const std::string& reason) {
+    if (client) client->evict(reason);
+    give_up(reason);
+  }
+
+  void give_up(const std::string& reason) {
+    if (breakage) return;
+    breakage = reason;
+    changed.notify_all();
+    if (options.on_broken) options.on_broken(reason);
+    membership.hang_up();
+  }
+
+  // A seat that may have been left in disorder needs recovery, and must not go back.
+  void end(bool seat_is_clean) {
+    ending = true;
+    membership.interrupt();
+    relay.join();
+    if (links) links->stop();
+    if (seat_is_clean && !breakage) membership.leave();
+  }
+
+  EventLoop& loop;
+  SessionOptions options;
   Membership membership;
   std::shared_ptr<const View> first_view;
-  std::unique_ptr<Fabric> fabric;
+  std::optional<NodeLinks> links;
   std::optional<Client> client;
+  uint64_t followed_step = 0;
+  uint64_t running_step = 0;
+  std::optional<std::string> breakage;
   bool started = false;
+  bool ending = false;
+  Condition changed;
+  FiberGroup relay;
 };
 
 Session::Session(EventLoop& loop, const SessionOptions& options)
     : state_(std::make_unique<State>(loop, options)) {
-  Membership& membership = state_->membership;
-  while (!(state_->first_view = membership.standing().view)) membership.wait_for_news();
-
-  run_finally([&] { state_->connect(loop, options); },
-              [&] {
-                // The seat is untouched, so it can go back.
-                if (!state_->fabric) membership.leave();
+  run_finally([this] { state_->start(); },
+              [this] {
+                if (!state_->started) state_->end(/*seat_is_clean=*/!state_->client);
               });
-
-  const View& view = *state_->first_view;
-  state_->client
-      .emplace(loop, *state_->fabric, view.map, view.find(membership.id())->seat, options.tuning)
-      .start();
-  state_->started = true;
 }
 
 Session::~Session() = default;
 
-// If the client cannot stop cleanly, its seat needs recovery and must not go back.
 void Session::leave() {
   if (!std::exchange(state_->started, false)) return;
-  client().stop();
-  state_->membership.leave();
+  bool stopped = false;
+  run_finally(
+      [&] {
+        client().stop();
+        stopped = true;
+      },
+      [&] { state_->end(stopped); });
 }
 
 Client& Session::client() {

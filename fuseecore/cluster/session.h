@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -21,6 +22,9 @@ struct SessionOptions {
   Micros join_limit = std::chrono::seconds(30);
   Tuning tuning;
   RdmaChoice rdma;
+  // Called once if the client breaks or is evicted; it must not suspend. The process should end
+  // without leaving. On shm the nodes will otherwise kill it.
+  std::function<void(const std::string& reason)> on_broken;
 };
 
 // Membership of a running cluster: a seat, a lease, links to the nodes and a started Client.
@@ -32,7 +36,8 @@ class Session {
   Session& operator=(const Session&) = delete;
   ~Session();
 
-  // Stops the client and gives the seat back. Call it from a fiber, before the destructor.
+  // Stops the client and gives the seat back. Call it from a fiber, before the destructor. Throws
+  // if the client is broken; the master then has the seat recovered.
   void leave();
 
   [[nodiscard]] Client& client();

@@ -4,6 +4,8 @@
 
 #include "fuseecore/cluster/secret.h"
 #include "fuseecore/runtime/files.h"
+#include "master/cli/check.h"
+#include "master/cli/drain.h"
 #include "master/cli/status.h"
 #include "master/cli/up.h"
 
@@ -34,16 +36,17 @@ CLI::App* add_up(CLI::App& app, fusee::UpOptions& options, std::string& fabric) 
   return up;
 }
 
-CLI::App* add_status(CLI::App& app, fusee::StatusOptions& options) {
-  CLI::App* status = app.add_subcommand("status", "Show a cluster's members, memory and health");
-  CLI::Option* dir = status->add_option("--dir", options.dir, kDirHelp);
+// A command that works on a running cluster.
+CLI::App* add_tool(CLI::App& app, const char* name, const char* help,
+                   fusee::TargetOptions& options) {
+  CLI::App* tool = app.add_subcommand(name, help);
+  CLI::Option* dir = tool->add_option("--dir", options.dir, kDirHelp);
   CLI::Option* master =
-      status->add_option("--master", options.master, "HOST:PORT of a cluster run by hand");
-  CLI::Option* secret = status->add_option("--secret-file", options.secret_file, "Its secret");
+      tool->add_option("--master", options.master, "HOST:PORT of a cluster run by hand");
+  CLI::Option* secret = tool->add_option("--secret-file", options.secret_file, "Its secret");
   master->excludes(dir)->needs(secret);
   secret->needs(master);
-  status->add_flag("--json", options.json, "Print JSON");
-  return status;
+  return tool;
 }
 
 }  // namespace
@@ -51,14 +54,22 @@ CLI::App* add_status(CLI::App& app, fusee::StatusOptions& options) {
 int main(int argc, char** argv) try {
   fusee::UpOptions up_options;
   std::string fabric = "shm";
-  fusee::StatusOptions status_options;
+  fusee::TargetOptions target;
+  bool json = false;
+  std::string node;
+  fusee::RdmaChoice rdma;
   std::string secret_file;
 
   CLI::App app("Runs and inspects Fusee clusters.");
   app.set_version_flag("--version", FUSEE_VERSION);
   app.require_subcommand(0, 1);
   const CLI::App* up = add_up(app, up_options, fabric);
-  const CLI::App* status = add_status(app, status_options);
+  CLI::App* status = add_tool(app, "status", "Show a cluster's members, memory and health", target);
+  status->add_flag("--json", json, "Print JSON");
+  CLI::App* drain = add_tool(app, "drain", "Move a memory node's regions away and end it", target);
+  drain->add_option("node", node, "Its number or label in `fusee status`")->required();
+  CLI::App* check = add_tool(app, "check", "Check the whole pool; clients wait meanwhile", target);
+  fusee::add_rdma_flags(*check, rdma);
   CLI::App* secret = app.add_subcommand("secret", "Generate a secret for a cluster run by hand");
   secret->add_option("file", secret_file, "The file to create")->required();
   CLI11_PARSE(app, argc, argv);
@@ -71,7 +82,9 @@ int main(int argc, char** argv) try {
     settings.fabric = fusee::parse_fabric(fabric);
     return fusee::run_up(up_options);
   }
-  if (*status) return fusee::run_status(status_options);
+  if (*status) return fusee::run_status(target, json);
+  if (*drain) return fusee::run_drain(target, node);
+  if (*check) return fusee::run_check(target, rdma);
   if (*secret) {
     fusee::create_file(secret_file, fusee::generate_secret());
     return 0;

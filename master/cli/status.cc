@@ -6,44 +6,13 @@
 #include <iostream>
 #include <nlohmann/json.hpp>
 
-#include "fuseecore/cluster/control.h"
-#include "fuseecore/cluster/handshake.h"
-#include "fuseecore/cluster/secret.h"
 #include "fuseecore/cluster/size_text.h"
-#include "master/cli/cluster_dir.h"
+#include "master/placement.h"
 
 namespace fusee {
 namespace {
 
 using Json = nlohmann::ordered_json;
-
-Status fetch(const StatusOptions& options) {
-  Endpoint master;
-  std::string secret;
-  if (options.master.empty()) {
-    const ClusterDir dir(options.dir);
-    const std::optional<Endpoint> address = dir.master();
-    if (!address) {
-      throw std::runtime_error("no cluster runs in " + dir.path() +
-                               "; start one with `fusee up`, or pass its --dir");
-    }
-    master = *address;
-    secret = read_secret_file(dir.secret_file());
-  } else {
-    master = Endpoint::parse(options.master);
-    secret = read_secret_file(options.secret_file);
-  }
-  Status status;
-  EventLoop loop;
-  try {
-    loop.run([&] {
-      status = MasterConnection(loop, master, secret, kHandshakeLimit).ask<Status>(AskStatus{});
-    });
-  } catch (const std::system_error& error) {
-    throw std::runtime_error(std::string("the master cannot be reached: ") + error.what());
-  }
-  return status;
-}
 
 const char* state_name(const Member& member) {
   if (member.state == MemberState::live && member.draining) return "draining";
@@ -60,6 +29,20 @@ NodeUsage total_usage(const Status& status) {
   return total;
 }
 
+Json describe_regions(const Status& status) {
+  const PoolMap& map = status.view.map;
+  size_t lost = 0;
+  size_t thin = 0;
+  for (const std::vector<RegionReplica>& replicas : map.regions) {
+    if (replicas.size() < map.geometry.replicas) ++(replicas.empty() ? lost : thin);
+  }
+  return {{"total", map.regions.size()},
+          {"under_replicated", thin},
+          {"lost", lost},
+          {"copying", status.view.copies.size()},
+          {"to_copy", status.regions_to_copy}};
+}
+
 Json as_json(const Status& status) {
   const View& view = status.view;
   const NodeUsage total = total_usage(status);
@@ -68,6 +51,8 @@ Json as_json(const Status& status) {
       {"problems", status.problems},
       {"cluster_id", fmt::format("{:016x}", view.cluster_id)},
       {"epoch", view.epoch},
+      {"phase", to_string(view.phase)},
+      {"regions", describe_regions(status)},
       {"fabric", to_string(view.settings.fabric)},
       {"replicas", view.settings.replicas},
       {"lease_ms", view.settings.lease_ms},
@@ -80,11 +65,13 @@ Json as_json(const Status& status) {
         {"member", member.id}, {"label", member.profile.label}, {"state", state_name(member)}};
     if (member.profile.role == Role::gateway) {
       entry["seat"] = member.seat;
+      entry["worker"] = member.id == view.worker;
       json["gateways"].push_back(entry);
       continue;
     }
     entry["node"] = member.node;
     entry["spare"] = !member.in_pool;
+    entry["regions"] = count_replicas(view.map, member.node);
     entry["address"] = member.profile.address;
     entry["memory_bytes"] = member.profile.bytes;
     entry["used_bytes"] = status.usage.at(i).used_bytes;
@@ -102,11 +89,15 @@ std::string as_text(const Status& status) {
       view.cluster_id, status.problems.empty() ? "healthy" : "NOT healthy", view.epoch,
       to_string(view.settings.fabric), view.settings.replicas, format_size(total.used_bytes),
       format_size(total.capacity_bytes));
+  text += fmt::format("Phase {}. Regions: {}, with {} to copy and {} being copied.\n",
+                      to_string(view.phase), view.map.regions.size(), status.regions_to_copy,
+                      view.copies.size());
   for (const std::string& problem : status.problems) text += "  ! " + problem + "\n";
 
-  constexpr std::string_view kNodeRow = "{:<9}{:<9}{:<7}{:<11}{:<25} {}\n";
-  constexpr std::string_view kGatewayRow = "{:<9}{:<9}{:<7}{}\n";
-  std::string nodes = fmt::format(kNodeRow, "NODE", "STATE", "ROLE", "MEMORY", "ADDRESS", "LABEL");
+  constexpr std::string_view kNodeRow = "{:<9}{:<10}{:<9}{:<11}{:<25} {}\n";
+  constexpr std::string_view kGatewayRow = "{:<9}{:<10}{:<9}{}\n";
+  std::string nodes =
+      fmt::format(kNodeRow, "NODE", "STATE", "REGIONS", "MEMORY", "ADDRESS", "LABEL");
   std::string gateways = fmt::format(kGatewayRow, "GATEWAY", "STATE", "SEAT", "LABEL");
   for (const Member& member : view.members) {
     const Profile& profile = member.profile;
@@ -115,7 +106,7 @@ std::string as_text(const Status& status) {
                               static_cast<int>(member.seat), profile.label);
     } else {
       nodes += fmt::format(kNodeRow, static_cast<int>(member.node), state_name(member),
-                           member.in_pool ? "pool" : "spare", format_size(profile.bytes),
+                           count_replicas(view.map, member.node), format_size(profile.bytes),
                            profile.address, profile.label);
     }
   }
@@ -128,13 +119,13 @@ std::string dump(const Json& json) {
 
 }  // namespace
 
-int run_status(const StatusOptions& options) {
+int run_status(const TargetOptions& options, bool json) {
   try {
-    const Status status = fetch(options);
-    std::cout << (options.json ? dump(as_json(status)) : as_text(status));
+    const Status status = Target(options).ask(AskStatus{});
+    std::cout << (json ? dump(as_json(status)) : as_text(status));
     return 0;
   } catch (const std::exception& error) {
-    if (!options.json) throw;
+    if (!json) throw;
     std::cout << dump({{"healthy", false}, {"problems", Json::array({error.what()})}});
     return 1;
   }

@@ -1,18 +1,10 @@
 #pragma once
 
-#include <string>
+#include "master/cli/target.h"
 
 namespace fusee {
 
-struct StatusOptions {
-  // Either the directory of `fusee up`, which may be empty for the default, or the other two.
-  std::string dir;
-  std::string master;
-  std::string secret_file;
-  bool json = false;
-};
-
 // Prints the cluster's state. Returns 0 if the master answered, whether healthy or not.
-int run_status(const StatusOptions& options);
+int run_status(const TargetOptions& options, bool json);
 
 }  // namespace fusee

@@ -54,7 +54,7 @@ void Supervisor::watch(Child& child) {
     const Micros started = loop_.now();
     await_end(child);
     if (loop_.now() - started > kLongestPause) pause = kFirstPause;
-    if (!restarts_ || stop_.wait_for(pause)) break;
+    if (!restarts_ || child.drained || stop_.wait_for(pause)) break;
     try {
       launch(child);
       log_info("started " + child.name + " again");
@@ -77,6 +77,8 @@ void Supervisor::await_end(Child& child) {
   unlink(dir_.pid_file(child.name).c_str());
   child_ended_.notify_all();
 
+  child.drained = child.kind == "memnode" && *code == kDrainedExitCode;
+  if (child.drained) return log_info(child.name + " has been drained");
   // A child that is still starting has no handler yet, and one may be killed just before a stop.
   const bool as_asked = *code == 0 || *code == kSignalBase + SIGTERM;
   if (stop_.triggered() && as_asked) return;

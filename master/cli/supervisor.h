@@ -12,6 +12,9 @@
 
 namespace fusee {
 
+// A memory node that ends with this code has been drained, and is not started again.
+inline constexpr int kDrainedExitCode = 3;
+
 // Runs the processes of a local cluster and keeps their pid files.
 class Supervisor {
  public:
@@ -35,6 +38,7 @@ class Supervisor {
     std::string name;
     std::vector<std::string> command;
     std::optional<ChildProcess> process;
+    bool drained = false;
   };
 
   void launch(Child& child);

@@ -122,7 +122,8 @@ class Launcher {
     start_child("memnode", number,
                 {sibling_program("fusee-memnode"), "--master", master.to_string(), "--secret-file",
                  dir_.secret_file(), "--fabric", to_string(options_.settings.fabric), "--memory",
-                 options_.memory, "--label", fmt::format("memnode-{}", number)});
+                 options_.memory, "--label", fmt::format("memnode-{}", number),
+                 "--drained-exit-code", std::to_string(kDrainedExitCode)});
   }
 
   void start_gateway(uint32_t number, const Endpoint& master) {

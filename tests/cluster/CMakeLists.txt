@@ -24,3 +24,9 @@ add_dependencies(cluster_test fusee)
 
 fusee_test(rdma_test SOURCES rdma_test.cc LIBRARIES fusee_test_support)
 add_dependencies(rdma_test fusee)
+
+fusee_test(
+  failure_test
+  SOURCES failure_test.cc load.cc partition_test.cc
+  LIBRARIES fusee_redis_support)
+add_dependencies(failure_test fusee)

@@ -99,14 +99,13 @@ TEST_P(ByHand, MembersJoinShareThePoolAndLeave) {
 TEST_P(ByHand, ABlockedLoopKeepsItsLeaseWhileAPausedNodeLosesIt) {
   loop.run([&] {
     with_session([&](Session&) {
-      // Twice, so that more than a whole lease passes while this thread serves no fiber.
-      for (int round = 0; round < 2; ++round) {
-        nodes[0].signal(SIGSTOP);
-        EXPECT_TRUE(wait_until([&] { return has(status(), "has failed"); }));
-        EXPECT_FALSE(is_healthy(status()));
-        nodes[0].signal(SIGCONT);
-        EXPECT_TRUE(becomes_healthy());
-      }
+      // A whole lease passes while this thread serves no fiber.
+      nodes[0].signal(SIGSTOP);
+      master->wait_for_output("removed memory node");
+      EXPECT_FALSE(is_healthy(status()));
+      nodes[0].signal(SIGCONT);
+      EXPECT_EQ(nodes[0].wait(), 1);
+      EXPECT_TRUE(mentions(nodes[0].output(), "was removed from the cluster"));
     });
   });
   EXPECT_FALSE(has(master->output(), "(test) failed")) << master->output();
@@ -167,16 +166,14 @@ TEST_P(ByHand, WrongSecretsAndGarbageAreRefusedWhileServiceGoesOn) {
   EXPECT_FALSE(has(master->output() + nodes[0].output() + status(), secret));
 }
 
-TEST_P(ByHand, JoiningAPoolWithADeadNodeSaysSoAndKeepsNoSeat) {
+TEST_P(ByHand, TheFirstGatewayToJoinRepairsAPoolWithADeadNode) {
   nodes[1].signal(SIGKILL);
-  nodes[1].wait();
-  try {
-    loop.run([&] { with_session([](Session&) {}); });
-    ADD_FAILURE() << "joined";
-  } catch (const std::runtime_error& error) {
-    EXPECT_TRUE(mentions(error.what(), "cannot use memory node"));
-  }
-  EXPECT_TRUE(mentions(status(), "\"gateways\": []"));
+  EXPECT_TRUE(wait_until([&] { return has(status(), "Recovery needs a gateway"); }));
+  loop.run([&] {
+    with_session([](Session& session) { EXPECT_TRUE(session.client().insert(kKey, "one copy")); });
+  });
+  EXPECT_TRUE(mentions(status(), "\"phase\": \"running\""));
+  EXPECT_TRUE(mentions(status(), "Start another memory node"));
 }
 
 INSTANTIATE_TEST_SUITE_P(Fabrics, ByHand, testing::Values("shm", "tcp"),

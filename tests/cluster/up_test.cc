@@ -97,11 +97,11 @@ TEST(Up, RestartsTheMasterWhichTakesTheClusterBack) {
   EXPECT_EQ(ping(cluster.port()), "+PONG\r\n");
 }
 
-TEST(Up, ARestartedNodeIsASpareAndTheLossIsReported) {
+TEST(Up, ARestartedNodeStaysEmptyUntilThereIsAGateway) {
   LocalCluster cluster({.gateways = 0});
   kill(cluster.pid("memnode-1"), SIGKILL);
   EXPECT_TRUE(wait_until([&] { return has(cluster.status(), "\"spare\": true"); }));
-  EXPECT_TRUE(mentions(cluster.status(), "memory node 1 (memnode-1) has failed"));
+  EXPECT_TRUE(mentions(cluster.status(), "Recovery needs a gateway"));
   EXPECT_TRUE(mentions(cluster.status(), "\"healthy\": false"));
 }
 
