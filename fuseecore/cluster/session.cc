@@ -1,5 +1,6 @@
 #include "fuseecore/cluster/session.h"
 
+#include <algorithm>
 #include <optional>
 
 #include "fuseecore/cluster/membership.h"
@@ -11,6 +12,12 @@ namespace fusee {
 namespace {
 
 constexpr int kPlanWaitLeases = 3;
+
+// Longer than the master waits for a last replica, and short enough that a gateway which alone has
+// lost a node ends before the requests that wait for its open writes give up.
+Micros silence_limit(const View& view) {
+  return std::max<Micros>(5 * view.lease(), std::chrono::seconds(5));
+}
 
 }  // namespace
 
@@ -27,10 +34,10 @@ struct Session::State {
 
   void start() {
     while (!(first_view = membership.standing().view)) membership.wait_for_news();
-    links.emplace(
-        loop, first_view->settings.fabric,
-        LinkOptions{options.secret, first_view->cluster_id, membership.id(), options.rdma},
-        [this] { membership.interrupt(); });
+    const LinkOptions link_options{options.secret, first_view->cluster_id, membership.id(),
+                                   options.rdma, silence_limit(*first_view)};
+    links.emplace(loop, first_view->settings.fabric, link_options,
+                  [this] { membership.interrupt(); });
     relay.spawn([this] {
       try {
         for (; !ending && !breakage; membership.wait_for_news()) pass_on(membership.standing());

@@ -193,6 +193,10 @@ TEST_P(Failures, PastTheLastReplicaKeysGiveAnErrorAndNeverNil) {
   const Outcome check = tool("check");
   EXPECT_EQ(check.exit_code, 1);
   EXPECT_TRUE(mentions(check.output, "was lost"));
+  // A gateway cannot hand back a seat that lay in a lost region, and says so.
+  if (cluster->process().stop() != 0) {
+    EXPECT_TRUE(mentions(cluster->process().output(), "fusee-gateway: every replica of this data"));
+  }
 }
 
 TEST_P(Failures, ANewNodeGetsRegionsAndThePoolGrows) {

@@ -171,6 +171,15 @@ TEST_F(Partitions, AGatewayThatReachesOnlyTheNodesIsFenced) {
   heal_and_verify();
 }
 
+TEST_F(Partitions, AGatewayThatAloneLosesANodeEnds) {
+  load->excuse(1);
+  set_route(kFirstGateway + 1, 1, false);
+  EXPECT_EQ(processes[kFirstGateway + 1].wait(), 1);
+  processes[kMaster].wait_for_output("recovered gateway");
+  heal_and_verify();
+  EXPECT_FALSE(has(processes[kMaster].output(), "removed"));
+}
+
 TEST_F(Partitions, AMasterThatIsCutOffRemovesNobody) {
   set_plugged(kMaster, false);
   processes[kFirstGateway].wait_for_output("serving without a master");
