@@ -3,7 +3,6 @@
 #include <iostream>
 
 #include "fuseecore/cluster/secret.h"
-#include "fuseecore/fabric/rdma/ports.h"
 #include "fuseecore/runtime/log.h"
 #include "master/server.h"
 
@@ -29,13 +28,11 @@ int main(int argc, char** argv) try {
   app.add_option("--fabric", fabric, "shm, tcp or rdma");
   app.add_option("--lease-ms", settings.lease_ms, "The silence after which a member has failed");
   app.add_option("--address-file", options.address_file, "Receives HOST:PORT once listening");
-  fusee::add_rdma_flags(app, options.rdma);
   CLI11_PARSE(app, argc, argv);
 
   fusee::start_logging("master");
   if (replicas->empty()) settings.replicas = std::min(settings.replicas, settings.memnodes);
   settings.fabric = fusee::parse_fabric(fabric);
-  fusee::check_rdma_choice(settings.fabric, options.rdma);
   options.secret = fusee::read_secret_file(secret_file);
   fusee::run_master(options);
   return 0;

@@ -5,7 +5,6 @@
 #include <string>
 
 #include "fuseecore/cluster/view.h"
-#include "fuseecore/fabric/rdma/choice.h"
 
 namespace fusee {
 
@@ -21,7 +20,6 @@ struct MasterOptions {
   std::optional<uint16_t> port;
   // If set, receives HOST:PORT once the master listens.
   std::string address_file;
-  RdmaChoice rdma;
 };
 
 // Serves until SIGINT or SIGTERM. Throws with a message for the operator.

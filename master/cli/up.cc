@@ -101,7 +101,7 @@ class Launcher {
     }
   }
 
-  void start_child(const std::string& role, uint32_t number, std::vector<std::string> command) {
+  void start_on_fabric(const std::string& role, uint32_t number, std::vector<std::string> command) {
     const RdmaChoice& rdma = options_.rdma;
     if (!rdma.device.empty()) command.push_back("--rdma-device=" + rdma.device);
     if (!rdma.address.empty()) command.push_back("--rdma-address=" + rdma.address);
@@ -110,7 +110,7 @@ class Launcher {
 
   void start_master() {
     const ClusterSettings& settings = options_.settings;
-    start_child(
+    supervisor_.start(
         "master", 0,
         {sibling_program("fusee-master"), "--secret-file", dir_.secret_file(), "--state-file",
          dir_.state_file(), "--address-file", dir_.address_file(), "--port", "0", "--fabric",
@@ -119,11 +119,12 @@ class Launcher {
   }
 
   void start_memnode(uint32_t number, const Endpoint& master) {
-    start_child("memnode", number,
-                {sibling_program("fusee-memnode"), "--master", master.to_string(), "--secret-file",
-                 dir_.secret_file(), "--fabric", to_string(options_.settings.fabric), "--memory",
-                 options_.memory, "--label", fmt::format("memnode-{}", number),
-                 "--drained-exit-code", std::to_string(kDrainedExitCode)});
+    start_on_fabric(
+        "memnode", number,
+        {sibling_program("fusee-memnode"), "--master", master.to_string(), "--secret-file",
+         dir_.secret_file(), "--fabric", to_string(options_.settings.fabric), "--memory",
+         options_.memory, "--label", fmt::format("memnode-{}", number), "--drained-exit-code",
+         std::to_string(kDrainedExitCode)});
   }
 
   void start_gateway(uint32_t number, const Endpoint& master) {
@@ -134,7 +135,7 @@ class Launcher {
     if (!options_.config.empty()) {
       command.insert(command.end(), {"--config", fs::absolute(options_.config)});
     }
-    start_child("gateway", number, std::move(command));
+    start_on_fabric("gateway", number, std::move(command));
   }
 
   View fetch_view(const Endpoint& master) {
