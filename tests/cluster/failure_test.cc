@@ -71,7 +71,7 @@ class Failures : public testing::TestWithParam<std::string> {
   void verify() {
     load->verify();
     const Outcome check = tool("check");
-    EXPECT_EQ(check.exit_code, 0) << check.output;
+    EXPECT_EQ(check.exit_code, 0) << check.output << "A second check:\n" << tool("check").output;
     EXPECT_TRUE(mentions(check.output, "no problems"));
   }
 

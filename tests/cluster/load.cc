@@ -46,6 +46,14 @@ void expect_every_coin_once(RedisClient& client) {
   EXPECT_EQ(coins, kCoins);
 }
 
+void expect_stored_keys(RedisClient& client) {
+  std::vector<Args> requests;
+  for (int i = 0; i < scaled(kStoredKeys); ++i)
+    requests.push_back({"GET", "stored:" + std::to_string(i)});
+  const std::vector<std::string> values = client.pipeline(requests);
+  for (int i = 0; i < scaled(kStoredKeys); ++i) ASSERT_EQ(text_of(values.at(i)), value_for(i));
+}
+
 }  // namespace
 
 Load::Load(int gateways, Connect connect) : connect_(std::move(connect)) {
@@ -95,7 +103,7 @@ void Load::verify() {
   }
   expect_within("count:all", shared);
   expect_every_coin_once(client);
-  EXPECT_EQ(count_unreadable_keys(client), 0);
+  expect_stored_keys(client);
   EXPECT_EQ(integer_of(client.call("DBSIZE")),
             scaled(kStoredKeys) + std::ssize(kCoins) + 2 * std::ssize(workers_) + 1);
 }
