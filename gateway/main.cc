@@ -27,7 +27,7 @@ int main(int argc, char** argv) try {
 
   CLI::App app("A Fusee gateway: serves Redis clients from a cluster's memory pool.");
   app.set_version_flag("--version", FUSEE_VERSION);
-  app.add_option("--master", master, "The master's HOST:PORT")->required();
+  app.add_option("--master", master, "The master's HOST:PORT, or several with commas")->required();
   app.add_option("--secret-file", secret_file, "The cluster's secret")->required();
   const auto* bind =
       app.add_option("--bind", "The address to listen on (127.0.0.1)")->type_name("ADDR");
@@ -45,7 +45,7 @@ int main(int argc, char** argv) try {
   }
   override_setting(options.settings, "bind", *bind);
   override_setting(options.settings, "port", *port);
-  options.session.master = fusee::Endpoint::parse(master);
+  options.session.master = fusee::MasterAddresses::parse(master);
   options.session.secret = fusee::read_secret_file(secret_file);
   fusee::run_gateway(std::move(options));
   return 0;

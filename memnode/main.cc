@@ -16,7 +16,7 @@ int main(int argc, char** argv) try {
 
   CLI::App app("A Fusee memory node: exports memory to the gateways of one cluster.");
   app.set_version_flag("--version", FUSEE_VERSION);
-  app.add_option("--master", master, "The master's HOST:PORT")->required();
+  app.add_option("--master", master, "The master's HOST:PORT, or several with commas")->required();
   app.add_option("--secret-file", secret_file, "The cluster's secret")->required();
   app.option_defaults()->always_capture_default();
   app.add_option("--memory", memory, "How much to export; touched only when used, except on rdma");
@@ -35,7 +35,7 @@ int main(int argc, char** argv) try {
   CLI11_PARSE(app, argc, argv);
 
   fusee::start_logging(options.label.empty() ? "memnode" : options.label);
-  options.master = fusee::Endpoint::parse(master);
+  options.master = fusee::MasterAddresses::parse(master);
   options.memory_bytes = fusee::parse_node_memory(memory);
   options.network.fabric = fusee::parse_fabric(fabric);
   options.secret = fusee::read_secret_file(secret_file);

@@ -3,12 +3,13 @@
 #include <cstdint>
 #include <string>
 
+#include "fuseecore/cluster/master_addresses.h"
 #include "fuseecore/fabric/exporter.h"
 
 namespace fusee {
 
 struct MemoryNodeOptions {
-  Endpoint master;
+  MasterAddresses master;
   std::string secret;
   std::string label;
   uint64_t memory_bytes = 0;

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "fuseecore/cluster/handshake.h"
+#include "fuseecore/cluster/master_addresses.h"
 #include "fuseecore/cluster/messages.h"
 #include "fuseecore/runtime/socket.h"
 
@@ -29,6 +30,10 @@ class MasterConnection {
  public:
   // `limit` bounds the connect, the handshake and each request.
   MasterConnection(EventLoop& loop, const Endpoint& master, std::string_view secret, Micros limit);
+  // Connects to the one that leads.
+  MasterConnection(EventLoop& loop, const MasterAddresses& masters, std::string_view secret,
+                   Micros limit)
+      : MasterConnection(loop, masters.find_leader(loop, secret, limit), secret, limit) {}
 
   // A refusal is thrown too: as Unavailable if it is temporary, else as Refused or Removed.
   template <typename Expected>

@@ -13,7 +13,7 @@
 namespace fusee {
 
 struct MembershipOptions {
-  Endpoint master;
+  MasterAddresses master;
   std::string secret;
   Profile profile;
   // How long to keep trying while the master is away or the cluster is still forming.

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "fuseecore/client/client.h"
+#include "fuseecore/cluster/master_addresses.h"
 #include "fuseecore/cluster/secret.h"
 #include "fuseecore/fabric/rdma/choice.h"
 #include "fuseecore/runtime/event_loop.h"
@@ -14,7 +15,7 @@
 namespace fusee {
 
 struct SessionOptions {
-  Endpoint master;
+  MasterAddresses master;
   std::string secret;
   // How `fusee status` lists this member, such as the address that it serves.
   std::string label;

@@ -42,7 +42,7 @@ CLI::App* add_tool(CLI::App& app, const char* name, const char* help,
   CLI::App* tool = app.add_subcommand(name, help);
   CLI::Option* dir = tool->add_option("--dir", options.dir, kDirHelp);
   CLI::Option* master =
-      tool->add_option("--master", options.master, "HOST:PORT of a cluster run by hand");
+      tool->add_option("--master", options.master, "HOST:PORT of each master, with commas");
   CLI::Option* secret = tool->add_option("--secret-file", options.secret_file, "Its secret");
   master->excludes(dir)->needs(secret);
   secret->needs(master);

@@ -9,7 +9,7 @@ namespace fusee {
 
 Target::Target(const TargetOptions& options) {
   if (!options.master.empty()) {
-    master = Endpoint::parse(options.master);
+    master = MasterAddresses::parse(options.master);
     secret = read_secret_file(options.secret_file);
     return;
   }

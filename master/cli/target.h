@@ -2,8 +2,8 @@
 
 #include <string>
 
+#include "fuseecore/cluster/master_addresses.h"
 #include "fuseecore/cluster/messages.h"
-#include "fuseecore/runtime/socket.h"
 
 namespace fusee {
 
@@ -21,7 +21,7 @@ struct Target {
   // Blocks the thread. For the requests whose reply is a Status.
   [[nodiscard]] Status ask(const Request& request) const;
 
-  Endpoint master;
+  MasterAddresses master;
   std::string secret;
 };
 
