@@ -43,7 +43,7 @@ class Server {
     deadline_moved_.notify_all();
     timer.join();
     peers_.stop();
-    if (failure_) throw std::runtime_error(*failure_);
+    if (failure_) std::rethrow_exception(failure_);
   }
 
  private:
@@ -96,6 +96,7 @@ class Server {
   }
 
   void apply(const Master::Effects& effects) {
+    if (!store_.in_charge()) stop_.trigger();
     // The connections that a stopping master closes are not failures of their members.
     if (stop_.triggered() || (effects.state_changed && !store())) return;
     for (const std::string& event : effects.events) log_info(event);
@@ -123,8 +124,8 @@ class Server {
   bool store() {
     try {
       store_.store(master_.state());
-    } catch (const std::exception& error) {
-      failure_ = error.what();
+    } catch (const std::exception&) {
+      failure_ = std::current_exception();
       stop_.trigger();
     }
     return !failure_;
@@ -137,20 +138,25 @@ class Server {
   Condition deadline_moved_;
   uint64_t connection_count_ = 0;
   std::map<ConnectionId, Outbox*> outboxes_;
-  std::optional<std::string> failure_;
+  std::exception_ptr failure_;
   PeerServer peers_;
 };
 
-void require_same_settings(const ClusterSettings& stored, const MasterOptions& options) {
+}  // namespace
+
+void require_same_settings(const ClusterSettings& stored, const MasterOptions& options,
+                           const std::string& place) {
   if (stored == options.settings) return;
   throw std::runtime_error(fmt::format(
       "{} describes a cluster with --fabric {} --memnodes {} --replicas {} --lease-ms {}; pass "
-      "those flags to take it back, or remove the file to start a new cluster",
-      options.state_file, to_string(stored.fabric), stored.memnodes, stored.replicas,
-      stored.lease_ms));
+      "those flags to take it back, or remove it to start a new cluster",
+      place, to_string(stored.fabric), stored.memnodes, stored.replicas, stored.lease_ms));
 }
 
-}  // namespace
+void serve_cluster(EventLoop& loop, StopSignal& stop, StateStore& store, ClusterState state,
+                   Listener listener, const std::string& secret) {
+  Server(loop, stop, store, std::move(state), std::move(listener), secret).run();
+}
 
 void run_master(const MasterOptions& options) {
   ClusterState state = ClusterState::fresh(options.settings, random_word(), random_word());
@@ -158,7 +164,7 @@ void run_master(const MasterOptions& options) {
   StateFile file(options.state_file);
   const std::optional<ClusterState> stored = file.load();
   if (stored) {
-    require_same_settings(stored->view.settings, options);
+    require_same_settings(stored->view.settings, options, options.state_file);
     state = *stored;
     if (options.port.value_or(0) == 0) port = file.port();
   }
@@ -175,7 +181,7 @@ void run_master(const MasterOptions& options) {
     }
     log_info(fmt::format("{} cluster {:016x}, listening on {}", stored ? "took back" : "started",
                          state.view.cluster_id, address.to_string()));
-    Server(loop, stop, file, std::move(state), std::move(listener), options.secret).run();
+    serve_cluster(loop, stop, file, std::move(state), std::move(listener), options.secret);
   });
 }
 

@@ -5,6 +5,9 @@
 #include <string>
 
 #include "fuseecore/cluster/view.h"
+#include "fuseecore/runtime/signals.h"
+#include "fuseecore/runtime/socket.h"
+#include "master/state_store.h"
 
 namespace fusee {
 
@@ -24,5 +27,14 @@ struct MasterOptions {
 
 // Serves until SIGINT or SIGTERM. Throws with a message for the operator.
 void run_master(const MasterOptions& options);
+
+// Leads the cluster until `stop`, which it triggers itself once `store` is no longer in charge.
+// Rethrows a failure of the store.
+void serve_cluster(EventLoop& loop, StopSignal& stop, StateStore& store, ClusterState state,
+                   Listener listener, const std::string& secret);
+
+// Throws unless the flags are those of the cluster that is stored in `place`.
+void require_same_settings(const ClusterSettings& stored, const MasterOptions& options,
+                           const std::string& place);
 
 }  // namespace fusee

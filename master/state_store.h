@@ -22,6 +22,8 @@ class StateStore {
   // Atomic, and durable on return. Throws if another master has taken over; a master whose store
   // has failed says nothing more.
   virtual void store(const ClusterState& state) = 0;
+  // False from the moment that another master could take over. Asked before every reply.
+  [[nodiscard]] virtual bool in_charge() const { return true; }
 };
 
 // One line of text.

@@ -4,13 +4,13 @@
 BUILD_PACKAGES=(
   cmake g++ ninja-build pkgconf
   libabsl-dev libboost-context-dev libcli11-dev libfmt-dev libspdlog-dev libssl-dev libuv1-dev
-  libxxhash-dev nlohmann-json3-dev
+  libcurl4-openssl-dev libxxhash-dev nlohmann-json3-dev
   ibverbs-providers libibverbs-dev librdmacm-dev
 )
 # redis-tools holds the whole server, as redis-check-rdb, and no service.
-TEST_PACKAGES=(libgmock-dev libgtest-dev libhiredis-dev python3 redis-tools)
+TEST_PACKAGES=(libgmock-dev libgtest-dev libhiredis-dev python3 redis-tools spin)
 # Test packages that would start a service if installed. They are only unpacked.
-SERVICE_PACKAGES=()
+SERVICE_PACKAGES=(etcd-server)
 # The emulated machine of scripts/with-soft-roce.
 SOFT_ROCE_PACKAGES=(busybox-static cpio ibverbs-providers iproute2 kmod qemu-system-x86)
 BENCH_PACKAGES=(python3 redis-tools)
