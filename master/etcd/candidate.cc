@@ -100,11 +100,12 @@ class Candidate {
     log_info(
         fmt::format("leading cluster {:016x} on {}", state.view.cluster_id, address_.to_string()));
 
-    // The server checks the term whenever it speaks; this is for one that has nobody to speak to.
+    // The server checks the term whenever it speaks; this is for one that has nobody to speak to,
+    // and for a signal that came just before `ended` began to listen.
     FiberGroup watcher(loop_);
     watcher.spawn([&] {
       while (!ended.wait_for(kTermCheckPause)) {
-        if (!store.in_charge()) ended.trigger();
+        if (stop_.triggered() || !store.in_charge()) ended.trigger();
       }
     });
     run_finally(

@@ -129,7 +129,8 @@ TEST_F(EtcdFailover, AKilledLeadersSuccessorRepairsAKilledNode) {
 
   kill(nodes[0]);
   count();
-  ASSERT_TRUE(becomes_healthy_with(3));
+  start_node();
+  ASSERT_TRUE(becomes_healthy_with(4));
   EXPECT_GT(status.view.step, before.epoch);
   // Two replicas survive a second loss only if the first was made good.
   kill(nodes[1]);
