@@ -48,6 +48,7 @@ void expect_every_coin_once(RedisClient& client) {
 
 void expect_stored_keys(RedisClient& client) {
   std::vector<Args> requests;
+  requests.reserve(kStoredKeys);
   for (int i = 0; i < scaled(kStoredKeys); ++i)
     requests.push_back({"GET", "stored:" + std::to_string(i)});
   const std::vector<std::string> values = client.pipeline(requests);
