@@ -140,13 +140,23 @@ TEST_F(EtcdFailover, AKilledLeadersSuccessorRepairsAKilledNode) {
 TEST_F(EtcdFailover, APausedLeaderWakesAsAStandby) {
   const View before = status.view;
   const int paused = leader();
+  std::optional<MasterConnection> early;
+  loop.run([&] {
+    early.emplace(loop, address(paused), read_secret_file(secret_file), kHandshakeLimit);
+    early->ask<Status>(AskStatus{});
+  });
   masters[paused]->signal(SIGSTOP);
   count();
   ASSERT_TRUE(becomes_healthy_with(4));
   const int successor = leader();
   EXPECT_NE(successor, paused);
 
-  masters[paused]->signal(SIGCONT);
+  // This request is the first thing that it sees on waking.
+  loop.run([&] {
+    early->send(AskStatus{});
+    masters[paused]->signal(SIGCONT);
+    EXPECT_THROW(early->receive<Status>(), Unavailable);
+  });
   EXPECT_TRUE(wait_until([&] {
     EXPECT_FALSE(ask(address(paused).to_string()));
     return has(refusal, "stands by: the leader is " + address(successor).to_string());

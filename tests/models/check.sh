@@ -17,8 +17,8 @@ cat report
 
 if [[ $* == *BUG_* ]]; then
   grep -Eq '^pan:1: (assertion violated|invalid end state)' report
-  ! grep -q 'invalid array index' report
+  if grep -q 'invalid array index' report; then exit 1; fi
 else
   grep -q 'errors: 0$' report
-  ! grep -Eq 'Search not completed|depth too small' report
+  if grep -Eq 'Search not completed|depth too small' report; then exit 1; fi
 fi

@@ -159,7 +159,8 @@ paused:
      }
      do
      ANY_VERB(mend_slot)
-     :: d_step { marks != 0 -> MINE.mark = MINE.mark | (marks & -marks); marks = marks & (marks - 1) }
+     :: d_step { marks != 0 -> MINE.mark = MINE.mark | (marks & -marks);
+                 marks = marks & (marks - 1) }
      :: d_step { pending == 0 && marks == 0 -> mended = mended | BIT(me) } break
      MAY_DIE
      od
