@@ -44,6 +44,17 @@ std::unique_ptr<Session> join(EventLoop& loop, const SessionOptions& options, St
   return session;
 }
 
+// Leaving waits for a pause to end, which it may never do. The seat is then recovered later.
+void limit_shutdown(EventLoop& loop, StopSignal& stop) {
+  constexpr Micros kLimit = std::chrono::seconds(30);
+  loop.spawn([&loop, &stop] {
+    stop.wait();
+    loop.sleep(kLimit);
+    log_warning("Exiting without leaving the cluster, which is paused or out of reach");
+    std::_Exit(1);
+  });
+}
+
 }  // namespace
 
 void run_gateway(GatewayOptions options) {
@@ -68,6 +79,7 @@ void run_gateway(GatewayOptions options) {
                          .config_file = options.config_file,
                          .run_id = make_run_id(loop)};
     Server server(gateway, std::move(listeners));
+    limit_shutdown(loop, stop);
     run_finally([&] { server.run(stop); }, [&] { session->leave(); });
     log_info("Left the cluster");
   });

@@ -10,6 +10,8 @@ namespace fusee {
 namespace {
 
 constexpr int kGraceLeases = 3;
+// The log of a huge write takes long to walk, and the next worker would only start again.
+constexpr int kRecoveryPatience = 40;
 // The slowest copying that is not taken for a stuck worker.
 constexpr uint64_t kLeastCopyBytesPerSecond = uint64_t{4} << 20;
 
@@ -85,6 +87,7 @@ void Master::fail_laggards() {
       Contact& contact = contacts_.at(member.id);
       Micros limit = tuning_.acknowledge_limit;
       if (copying && member.id == view().worker) limit += copy_time;
+      if (view().phase == Phase::recover && member.id == view().worker) limit *= kRecoveryPatience;
       if (now_ - limit < std::max(waiting_since_, contact.first_heard)) continue;
       contact.overdue_step = view().step;
       fail(member, fmt::format("failed: it did not acknowledge `{}`", to_string(view().phase)));

@@ -33,15 +33,10 @@ void BlockService::follow(const PoolMap& map, std::span<const RegionCopy> copies
   for (const auto& replicas : map.regions) std::ranges::for_each(replicas, note);
   for (const RegionCopy& copy : copies) note(copy.target);
 
-  // A write of a cancelled copy can land after the first wipe, so a frame is wiped again before its
-  // next use.
-  frames_in_use_.resize(in_use.size());
-  frames_used_before_.resize(in_use.size());
-  for (size_t frame = 0; frame < in_use.size(); ++frame) {
-    if (frames_used_before_[frame] && in_use[frame] != frames_in_use_[frame]) {
+  for (size_t frame = 0; frame < frames_in_use_.size(); ++frame) {
+    if (frames_in_use_[frame] && !in_use[frame]) {
       wipe_({memory_.base + frame * region_bytes, region_bytes});
     }
-    if (in_use[frame]) frames_used_before_[frame] = true;
   }
   frames_in_use_ = std::move(in_use);
   map_ = map;

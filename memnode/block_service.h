@@ -23,6 +23,8 @@ class BlockService {
 
   // Takes on a new step's map. Frames that it no longer gives this node are wiped, so a frame in no
   // map and no copy is all zeros. Throws std::invalid_argument.
+  //
+  // Not for a `pause`: clients may still be taking blocks and copying under the old map.
   void follow(const PoolMap& map, std::span<const RegionCopy> copies);
 
   // Answers a `call` verb. Safe for any input.
@@ -47,7 +49,6 @@ class BlockService {
   Mapping memory_;
   Wipe wipe_;
   std::vector<bool> frames_in_use_;
-  std::vector<bool> frames_used_before_;
   std::vector<uint32_t> free_blocks_;
   uint64_t total_blocks_ = 0;
 };

@@ -65,7 +65,7 @@ class MemoryNode {
       if (drained_) return log_info("drained: this node holds nothing and leaves the cluster");
       if (!blocks_) serve_pool(*view, self->node);
       if (view->step == step || !fence(*view)) continue;
-      blocks_->follow(view->map, view->copies);
+      if (view->phase != Phase::pause) blocks_->follow(view->map, view->copies);
       report_usage();
       step = view->step;
       membership_.acknowledge(step);

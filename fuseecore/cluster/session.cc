@@ -66,7 +66,11 @@ struct Session::State {
   }
 
   void make_client(const View& view, Seat seat) {
-    options.tuning.plan_wait = kPlanWaitLeases * view.lease();
+    Tuning& tuning = options.tuning;
+    tuning.plan_wait = kPlanWaitLeases * view.lease();
+    // Requests must outlast a gateway that holds its words until it gives a node up.
+    tuning.stall_limit =
+        std::max(tuning.stall_limit, silence_limit(view) + tuning.plan_wait + 2 * view.lease());
     client.emplace(loop, links->fabric(), view.map, seat, options.tuning);
     client->listen({.acknowledge =
                         [this](uint64_t step) {

@@ -1,6 +1,7 @@
 #include "fuseecore/index/snapshot.h"
 
 #include <algorithm>
+#include <vector>
 
 namespace fusee {
 namespace {
@@ -28,6 +29,16 @@ void swap_on_voters(Batch& batch, Round& round, Word expected, Word desired) {
   for (uint32_t replica = witness_replica(round.replicas); replica < round.replicas; ++replica) {
     batch.cas(round.slot, replica, expected.bits(), desired.bits(), &round.seen[replica]);
   }
+}
+
+// False if a pause has cut the rounds off.
+bool try_rounds(Batch& batch, std::span<Round> rounds) {
+  Ballot ballot(batch, rounds);
+  ballot.begin();
+  ballot.propose();
+  if (!(ballot.step() && ballot.elect() && ballot.step())) return false;
+  ballot.finish();
+  return true;
 }
 
 }  // namespace
@@ -124,6 +135,8 @@ void Ballot::finish(Address log_entry, bool entry_is_kept) {
   if (log_entry) {
     commit_log_entry(batch_);
     if (!step()) return batch_.clear();
+    // From here on another client may replace and free the object, which mending must not undo.
+    log_entry_ = {};
   }
   bool any_lost = false;
   for (Round& round : rounds_) {
@@ -176,12 +189,26 @@ void Ballot::mend_all(Batch& batch) {
 }
 
 void run_rounds(Batch& batch, std::span<Round> rounds) {
-  Ballot ballot(batch, rounds);
-  do {
-    ballot.begin();
-    ballot.propose();
-  } while (!(ballot.step() && ballot.elect() && ballot.step()));
-  ballot.finish();
+  if (try_rounds(batch, rounds)) return;
+  std::vector<Round*> left;
+  for (Round& round : rounds) left.push_back(&round);
+  for (bool done = false; !done;) {
+    // Without backups a proposal that landed was final. Proposed again to backups that have been
+    // added since, it could be taken back from under its readers.
+    for (Round* round : left) {
+      round->seen[kPrimary] = round->old;
+      if (round->replicas == 1) batch.read(round->slot, &round->seen[kPrimary], sizeof(Word));
+    }
+    batch.run();
+    for (Round* round : left) round->won = round->seen[kPrimary] == round->proposed;
+    std::erase_if(left, [](const Round* round) { return round->seen[kPrimary] != round->old; });
+
+    std::vector<Round> again;
+    again.reserve(left.size());
+    for (const Round* round : left) again.push_back(*round);
+    done = try_rounds(batch, again);
+    for (size_t i = 0; i < left.size(); ++i) *left[i] = again[i];
+  }
 }
 
 Word await_change(Batch& batch, Address slot, Word old, uint64_t view) {

@@ -26,6 +26,15 @@ Address heir_of(const SubtableHead& head, uint32_t tag, uint32_t& depth) {
   return {};
 }
 
+// For a key whose fate was in a lost part of the log. It points into a lost region, so that a
+// lookup fails rather than finds nothing or old data.
+Word lost_word(const Pool& pool, Word like) {
+  uint64_t region = 0;
+  while (region + 1 < pool.regions() && pool.region(region).replicas != 0) ++region;
+  return Word::pointer(WordKind::value, {pool.layout().region_start(region), SizeClass{}},
+                       like.fingerprint(), like.depth());
+}
+
 }  // namespace
 
 void IndexRepair::run(std::deque<DeadSeat>& seats) {
@@ -42,8 +51,13 @@ void IndexRepair::run(std::deque<DeadSeat>& seats) {
   }
   reconcile();
   for (const Split& split : splits_) {
-    complete_split(
-        batch_, [&] { return split.seat->next_id(); }, split.parent, split.locked);
+    try {
+      complete_split(
+          batch_, [&] { return split.seat->next_id(); }, split.parent, split.locked);
+    } catch (const DataLost&) {
+      // Where a lost key belongs cannot be told, so the subtable stays locked and its keys fail.
+      continue;
+    }
     ++batch_.pool().stats().recovered_splits;
   }
 }
@@ -125,8 +139,10 @@ void IndexRepair::note_entries(DeadSeat& seat) {
   }
   for (const LogEntry* entry : intents) {
     const auto outcome = outcomes.find(target_of(*entry->object));
-    if (outcome == outcomes.end() && !seat.is_complete()) continue;
-    const Word word = outcome == outcomes.end() ? Word(entry->object->old_word) : outcome->second;
+    Word word = outcome == outcomes.end() ? Word(entry->object->old_word) : outcome->second;
+    if (outcome == outcomes.end() && !seat.is_complete()) {
+      word = lost_word(batch_.pool(), word_for(*entry, WordKind::intent));
+    }
     replacements_[word_for(*entry, WordKind::intent).bits()] = word;
     replacements_[word_for(*entry, WordKind::tentative).bits()] = word;
     ClientStats& stats = batch_.pool().stats();
@@ -151,7 +167,9 @@ void IndexRepair::note_own_round(const DeadSeat& seat, const LogEntry& entry, Ad
 void IndexRepair::note_journal(const DeadSeat& seat) {
   for (const JournalRecord& record : seat.journal()) {
     slots_.push_back(record.slot.bytes);
-    if (seat.is_complete()) replacements_.try_emplace(record.proposed.bits(), record.old);
+    const Word pointer = record.proposed.is_empty() ? record.old : record.proposed;
+    replacements_.try_emplace(record.proposed.bits(),
+                              seat.is_complete() ? record.old : lost_word(batch_.pool(), pointer));
   }
 }
 

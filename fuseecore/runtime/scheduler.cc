@@ -1,5 +1,6 @@
 #include "fuseecore/runtime/scheduler.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "fuseecore/runtime/fiber.h"
@@ -101,10 +102,10 @@ std::optional<Micros> Scheduler::next_deadline() const {
 
 void Scheduler::cancel_fibers() {
   // The records stay until the end: a destructor on one stack may wake another fiber.
-  for (auto fiber = fibers_.rbegin(); fiber != fibers_.rend(); ++fiber) {
-    current_ = &*fiber;
-    fiber->context.reset();
-  }
+  std::for_each(fibers_.rbegin(), fibers_.rend(), [this](Fiber& fiber) {
+    current_ = &fiber;
+    fiber.context.reset();
+  });
   current_ = nullptr;
   fibers_.clear();
   ready_.clear();

@@ -117,8 +117,10 @@ class Tree::Walk {
       std::ranges::reverse(starts);
     }
     std::vector<LoadedNode> batch;
+    // Asked once: the answer can change whenever the walk suspends.
+    const bool remote = forest_.is_remote();
     for (size_t i = 0, batch_start = 0; i < children.size(); ++i) {
-      if (forest_.is_remote() && i == batch_start + batch.size()) {
+      if (remote && i == batch_start + batch.size()) {
         batch_start = i;
         batch = forest_.load(
             std::span(children).subspan(i, std::min(batch_nodes_, children.size() - i)));

@@ -78,6 +78,12 @@ TEST_P(Faults, NothingAcknowledgedIsLostAndTheClusterHeals) {
                           "fault in sync", "fault in adopt"});
 }
 
+TEST(Mending, DoesNotMarkAsUsedAnObjectThatAnotherClientHasFreed) {
+  Probes probes;
+  run_with_faults(250, 2, probes);
+  expect_reached(probes, {"round finished by mending"});
+}
+
 INSTANTIATE_TEST_SUITE_P(Replicas, Faults, testing::Values(1, 2, 3, 4, 5),
                          testing::PrintToStringParamName());
 

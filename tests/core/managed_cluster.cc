@@ -40,7 +40,7 @@ void ManagedNode::on_view(const View& view) {
         memory_.mapping(),
         [this](uint64_t request, uint64_t argument) { return blocks_->call(request, argument); }};
   }
-  blocks_->follow(view.map, view.copies);
+  if (view.phase != Phase::pause) blocks_->follow(view.map, view.copies);
   acknowledge(view.step);
 }
 

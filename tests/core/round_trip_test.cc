@@ -66,6 +66,7 @@ TEST_P(RoundTrips, ATransactionTakesAsManyForAHundredKeysAsForTwo) {
     const auto write_new_keys = [&](uint32_t db, size_t count) {
       std::vector<std::string> names(count);
       std::vector<Key> keys;
+      keys.reserve(count);
       for (std::string& name : names) keys.push_back({db, name = std::to_string(keys.size())});
       return trips([&] {
         client.transact(keys, [&](Transaction& txn) {
