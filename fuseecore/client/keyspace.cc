@@ -4,6 +4,7 @@
 
 #include "fuseecore/index/lookup.h"
 #include "fuseecore/index/scanner.h"
+#include "fuseecore/runtime/prefetch.h"
 #include "fuseecore/tree/byte_tree.h"
 
 namespace fusee::keyspace {
@@ -47,8 +48,8 @@ struct Target {
 void prefetch_buckets(const Pool& pool, const Target& target, uint32_t replica) {
   for (const Address start : target.buckets) {
     const std::byte* place = pool.peek(start, replica);
-    __builtin_prefetch(place);
-    __builtin_prefetch(place + kLineBytes);
+    prefetch_line(place);
+    prefetch_line(place + kLineBytes);
   }
 }
 
@@ -67,15 +68,13 @@ void prefetch_objects(const Pool& pool, const Target& target, bool for_writing) 
   for (; matches != 0; matches &= matches - 1) {
     const size_t index = std::countr_zero(matches);
     const std::byte* object = pool.peek(words[index].address(), kPrimary);
-    __builtin_prefetch(object);
-    if (!for_writing) {
-      __builtin_prefetch(object + std::min(bytes_of(words[index].size_class()), 128U) - 1);
-      continue;
-    }
+    prefetch_line(object);
+    prefetch_line(object + std::min(bytes_of(words[index].size_class()), 128U) - 1);
+    if (!for_writing) continue;
     const Address slot =
         target.buckets[index / kCombinedWords] + index % kCombinedWords * sizeof(Word);
     for (uint32_t backup = 1; backup < pool.geometry().replicas; ++backup) {
-      __builtin_prefetch(pool.peek(slot, backup), 1);
+      prefetch_line(pool.peek(slot, backup));
     }
   }
 }

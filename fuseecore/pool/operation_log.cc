@@ -5,6 +5,8 @@
 #include <mutex>
 #include <stdexcept>
 
+#include "fuseecore/runtime/prefetch.h"
+
 namespace fusee {
 namespace {
 
@@ -14,9 +16,9 @@ constexpr Micros kRefusalMemory{1000};
 void prefetch_for_writing(const Pool& pool, Address object, size_t bytes) {
   for (uint32_t replica = 0; replica < pool.geometry().replicas; ++replica) {
     const std::byte* start = pool.peek(object, replica);
-    __builtin_prefetch(start, 1);
-    __builtin_prefetch(start + std::min<size_t>(bytes, 128) - 1, 1);
-    __builtin_prefetch(pool.peek(pool.layout().state_of(object), replica), 1);
+    prefetch_line(start);
+    prefetch_line(start + std::min<size_t>(bytes, 128) - 1);
+    prefetch_line(pool.peek(pool.layout().state_of(object), replica));
   }
 }
 
