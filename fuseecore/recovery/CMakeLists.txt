@@ -1,1 +1,1 @@
-target_sources(fuseecore PRIVATE dead_seat.cc index_repair.cc recovery.cc region_copy.cc)
+target_sources(fuseecore PRIVATE seat_remains.cc index_repair.cc recovery.cc region_copy.cc)

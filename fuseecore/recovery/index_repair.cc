@@ -37,15 +37,15 @@ Word lost_word(const Pool& pool, Word like) {
 
 }  // namespace
 
-void IndexRepair::run(std::deque<DeadSeat>& seats) {
+void IndexRepair::run(std::deque<SeatRemains>& seats) {
   // First, so that the paths show only splits that stand.
-  for (DeadSeat& seat : seats) {
+  for (SeatRemains& seat : seats) {
     for (const LogEntry& entry : seat.entries()) {
       if (entry.object->kind == ObjectKind::subtable) note_split(seat, entry);
     }
   }
   read_paths(seats);
-  for (DeadSeat& seat : seats) {
+  for (SeatRemains& seat : seats) {
     note_entries(seat);
     note_journal(seat);
   }
@@ -63,14 +63,14 @@ void IndexRepair::run(std::deque<DeadSeat>& seats) {
 }
 
 // Reads the heads of the subtables between the root and each entry's tag, a level at a time.
-void IndexRepair::read_paths(const std::deque<DeadSeat>& seats) {
+void IndexRepair::read_paths(const std::deque<SeatRemains>& seats) {
   struct Walker {
     uint32_t tag;
     Address subtable;
     uint32_t depth;
   };
   std::vector<Walker> walkers;
-  for (const DeadSeat& seat : seats) {
+  for (const SeatRemains& seat : seats) {
     for (const LogEntry& entry : seat.entries()) {
       if (!is_for_a_slot(*entry.object)) continue;
       walkers.push_back({entry.object->tag, batch_.pool().layout().root_subtable(), 0});
@@ -114,7 +114,7 @@ Word IndexRepair::word_for(const LogEntry& entry, WordKind kind) const {
   return Word::pointer(kind, entry.place, hash.fingerprint(), Word(object.old_word).depth());
 }
 
-void IndexRepair::note_entries(DeadSeat& seat) {
+void IndexRepair::note_entries(SeatRemains& seat) {
   // An attempt's lock and its write of the same key are separate entries.
   using Target = std::tuple<uint64_t, uint32_t, uint64_t, uint64_t>;
   const auto target_of = [](const ObjectHeader& entry) {
@@ -151,7 +151,7 @@ void IndexRepair::note_entries(DeadSeat& seat) {
   }
 }
 
-void IndexRepair::note_own_round(const DeadSeat& seat, const LogEntry& entry, Address slot) {
+void IndexRepair::note_own_round(const SeatRemains& seat, const LogEntry& entry, Address slot) {
   const ObjectHeader& object = *entry.object;
   const Word old(object.old_word);
   const Word outcome = object.kind == ObjectKind::value
@@ -164,7 +164,7 @@ void IndexRepair::note_own_round(const DeadSeat& seat, const LogEntry& entry, Ad
 }
 
 // A proposal whose entry is not in the log was never marked.
-void IndexRepair::note_journal(const DeadSeat& seat) {
+void IndexRepair::note_journal(const SeatRemains& seat) {
   for (const JournalRecord& record : seat.journal()) {
     slots_.push_back(record.slot.bytes);
     const Word pointer = record.proposed.is_empty() ? record.old : record.proposed;
@@ -173,7 +173,7 @@ void IndexRepair::note_journal(const DeadSeat& seat) {
   }
 }
 
-void IndexRepair::note_split(DeadSeat& seat, const LogEntry& entry) {
+void IndexRepair::note_split(SeatRemains& seat, const LogEntry& entry) {
   Pool& pool = batch_.pool();
   const Address control{entry.object->old_word};
   const Address parent{control.bytes - offsetof(SubtableHead, control)};

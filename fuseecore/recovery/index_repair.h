@@ -7,7 +7,7 @@
 
 #include "fuseecore/index/subtable.h"
 #include "fuseecore/pool/reclaimer.h"
-#include "fuseecore/recovery/dead_seat.h"
+#include "fuseecore/recovery/seat_remains.h"
 
 namespace fusee {
 
@@ -21,7 +21,7 @@ class IndexRepair {
  public:
   IndexRepair(Batch& batch, Reclaimer& reclaimer) : batch_(batch), reclaimer_(reclaimer) {}
 
-  void run(std::deque<DeadSeat>& seats);
+  void run(std::deque<SeatRemains>& seats);
 
  private:
   struct Won {
@@ -29,17 +29,17 @@ class IndexRepair {
     Word outcome;
   };
   struct Split {
-    DeadSeat* seat;
+    SeatRemains* seat;
     Address parent;
     Word locked;
   };
 
-  void read_paths(const std::deque<DeadSeat>& seats);
+  void read_paths(const std::deque<SeatRemains>& seats);
   [[nodiscard]] std::vector<Address> slots_of(const ObjectHeader& entry) const;
-  void note_entries(DeadSeat& seat);
-  void note_own_round(const DeadSeat& seat, const LogEntry& entry, Address slot);
-  void note_journal(const DeadSeat& seat);
-  void note_split(DeadSeat& seat, const LogEntry& entry);
+  void note_entries(SeatRemains& seat);
+  void note_own_round(const SeatRemains& seat, const LogEntry& entry, Address slot);
+  void note_journal(const SeatRemains& seat);
+  void note_split(SeatRemains& seat, const LogEntry& entry);
   void reconcile();
   [[nodiscard]] Word settled_word(Address slot, std::span<const Word> copies);
   [[nodiscard]] Word word_for(const LogEntry& entry, WordKind kind) const;

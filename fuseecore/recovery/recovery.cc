@@ -37,7 +37,7 @@ Catalog settle_barrier(Batch& batch, std::span<const Seat> seats) {
 
 // The dead client's epoch has kept all of these from being reused, so freeing one again is
 // harmless.
-void retire_garbage(Batch& batch, Reclaimer& reclaimer, const DeadSeat& seat) {
+void retire_garbage(Batch& batch, Reclaimer& reclaimer, const SeatRemains& seat) {
   Scratch scratch;
   std::vector<std::pair<Address, const ObjectHeader*>> replaced;
   std::vector<Drop> drops;
@@ -65,7 +65,7 @@ void retire_garbage(Batch& batch, Reclaimer& reclaimer, const DeadSeat& seat) {
 }
 
 // Writes the seat's exact key counts and an empty log, then takes it out of the epoch table.
-void close_seat(Batch& batch, DeadSeat& seat, const Catalog& catalog) {
+void close_seat(Batch& batch, SeatRemains& seat, const Catalog& catalog) {
   KeyCounter counter(catalog);
   counter.restore(seat.checkpoint().key_counts);
   for (const LogEntry& entry : seat.entries()) {
@@ -99,7 +99,7 @@ void recover_seats(Batch& batch, std::span<const Seat> seats) {
   Pool& pool = batch.pool();
   // The logs start in the root region, and without that there is no pool left to mend.
   if (pool.is_lost(pool.layout().barrier())) return;
-  std::deque<DeadSeat> dead;
+  std::deque<SeatRemains> dead;
   for (const Seat seat : seats) dead.emplace_back(batch, seat);
   const Catalog catalog = settle_barrier(batch, seats);
 
@@ -107,9 +107,9 @@ void recover_seats(Batch& batch, std::span<const Seat> seats) {
   Slabs no_slabs(pool.layout(), pool.geometry().block_bytes, pool.regions());
   Reclaimer reclaimer(pool, no_slabs);
   IndexRepair(batch, reclaimer).run(dead);
-  for (const DeadSeat& seat : dead) retire_garbage(batch, reclaimer, seat);
+  for (const SeatRemains& seat : dead) retire_garbage(batch, reclaimer, seat);
   reclaimer.flush(batch);
-  for (DeadSeat& seat : dead) close_seat(batch, seat, catalog);
+  for (SeatRemains& seat : dead) close_seat(batch, seat, catalog);
 }
 
 }  // namespace fusee

@@ -12,11 +12,11 @@ struct Request {
   size_t first_word = 0;
   size_t word_count = 0;
   size_t bytes = 0;
-  size_t keys_end = 0;  // in Batch::keys, once the request is in a run
+  size_t keys_end = 0;  // in RequestBatch::keys, once the request is in a run
 };
 
 // Requests that were parsed together. Their words point into the connection's input.
-struct Batch {
+struct RequestBatch {
   std::vector<std::string_view> words;
   std::vector<Request> requests;
   size_t answered = 0;

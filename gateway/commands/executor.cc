@@ -19,7 +19,7 @@ bool is_transactional(const Request& request) {
   return request.command != nullptr && request.command->scope == Scope::transaction;
 }
 
-void invoke(Call::Context& context, const Batch& batch, const Request& request) {
+void invoke(Call::Context& context, const RequestBatch& batch, const Request& request) {
   const size_t start = context.reply.position();
   Call call(context, *request.command, batch.words_of(request));
   ++context.tally.commands;
@@ -62,7 +62,7 @@ Executor::Executor(GatewayState& gateway, Peer& peer)
       merges_(gateway.client.suspends()),
       run_limit_(batch_limit()) {}
 
-void Executor::answer_next(Batch& batch, ByteQueue& output) {
+void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
   Reply reply(output, peer_.protocol, gateway_.settings.normal_output_limit().hard_bytes);
   Call::Context context{gateway_, peer_, reply};
   if (!is_transactional(batch.requests[batch.answered])) {
@@ -73,7 +73,7 @@ void Executor::answer_next(Batch& batch, ByteQueue& output) {
   peer_.last_command = batch.requests[batch.answered - 1].command;
 }
 
-Executor::Run Executor::plan_run(Batch& batch) const {
+Executor::Run Executor::plan_run(RequestBatch& batch) const {
   const auto waiting = std::span(batch.requests).subspan(batch.answered);
   batch.keys.clear();
   uint32_t flags = 0;
@@ -93,7 +93,7 @@ Executor::Run Executor::plan_run(Batch& batch) const {
   return {waiting.first(length), (flags & flag::kWrite) != 0};
 }
 
-void Executor::answer_separately(Call::Context& context, Batch& batch, const Run& run) {
+void Executor::answer_separately(Call::Context& context, RequestBatch& batch, const Run& run) {
   Client& client = gateway_.client;
   const std::span<const Key> keys = batch.keys;
   if (keys.size() > 1) client.prefetch(keys.first(std::min(keys.size(), kMaxRunKeys)), run.writes);
@@ -119,7 +119,7 @@ void Executor::answer_separately(Call::Context& context, Batch& batch, const Run
 }
 
 // False if nothing was written or answered, and some of the commands may succeed alone.
-bool Executor::answer_merged(Call::Context& context, Batch& batch, const Run& run) {
+bool Executor::answer_merged(Call::Context& context, RequestBatch& batch, const Run& run) {
   const size_t start = context.reply.position();
   size_t answered = 0;
   try {
@@ -148,7 +148,7 @@ bool Executor::answer_merged(Call::Context& context, Batch& batch, const Run& ru
   return true;
 }
 
-void Executor::answer_outside_transaction(Call::Context& context, Batch& batch) {
+void Executor::answer_outside_transaction(Call::Context& context, RequestBatch& batch) {
   const Request& request = batch.requests[batch.answered++];
   const size_t start = context.reply.position();
   peer_.last_command = request.command;

@@ -21,7 +21,7 @@ class Executor {
 
   // Answers the batch's next run, or a first part of it if the replies are large. Throws
   // ReplyTooLarge or std::bad_alloc, after which the connection must close.
-  void answer_next(Batch& batch, ByteQueue& output);
+  void answer_next(RequestBatch& batch, ByteQueue& output);
 
  private:
   static constexpr size_t kMaxPrefetched = 64;
@@ -32,10 +32,10 @@ class Executor {
     bool writes = false;
   };
 
-  Run plan_run(Batch& batch) const;
-  void answer_separately(Call::Context& context, Batch& batch, const Run& run);
-  bool answer_merged(Call::Context& context, Batch& batch, const Run& run);
-  void answer_outside_transaction(Call::Context& context, Batch& batch);
+  Run plan_run(RequestBatch& batch) const;
+  void answer_separately(Call::Context& context, RequestBatch& batch, const Run& run);
+  bool answer_merged(Call::Context& context, RequestBatch& batch, const Run& run);
+  void answer_outside_transaction(Call::Context& context, RequestBatch& batch);
   void refuse(Call::Context& context, Words words);
 
   GatewayState& gateway_;

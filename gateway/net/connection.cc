@@ -21,7 +21,7 @@ constexpr size_t kTurnReplyBytes = size_t{128} << 10;
 
 }  // namespace
 
-Connection::Connection(GatewayState& gateway, WorkspacePool& workspaces, Socket socket)
+Connection::Connection(GatewayState& gateway, TurnBufferPool& workspaces, Socket socket)
     : gateway_(gateway),
       workspaces_(workspaces),
       socket_(std::move(socket)),
@@ -76,7 +76,7 @@ void Connection::receive() {
 }
 
 void Connection::answer() {
-  Workspace& work = *work_;
+  TurnBuffers& work = *work_;
   const size_t output_limit = work.output.size() + kTurnReplyBytes;
   size_t requests = 0;
   while (!needs_input_ && !closing && !paused() && work.output.size() < output_limit) {
@@ -93,8 +93,8 @@ void Connection::answer() {
 bool Connection::parse_batch() {
   using Status = RequestParser::Status;
   const CommandTable& table = CommandTable::instance();
-  Workspace& work = *work_;
-  Batch& batch = work.batch;
+  TurnBuffers& work = *work_;
+  RequestBatch& batch = work.batch;
   Status status = Status::complete;
   for (size_t left = executor_.batch_limit(); left > 0; --left) {
     const size_t first_word = batch.words.size();
@@ -121,7 +121,7 @@ bool Connection::parse_batch() {
 }
 
 void Connection::retire_batch() {
-  Workspace& work = *work_;
+  TurnBuffers& work = *work_;
   work.batch.clear();
   work.input.consume(std::exchange(work.parsed_bytes, 0));
   if (!work.backlog.empty()) {

@@ -16,7 +16,7 @@ namespace fusee {
 // up to the query buffer's limit: a client may send a whole pipeline before it reads anything.
 class Connection final : public Peer {
  public:
-  Connection(GatewayState& gateway, WorkspacePool& workspaces, Socket socket);
+  Connection(GatewayState& gateway, TurnBufferPool& workspaces, Socket socket);
 
   // Returns when the connection is over.
   void serve();
@@ -40,11 +40,11 @@ class Connection final : public Peer {
   void log_closing(std::string_view reason) const;
 
   GatewayState& gateway_;
-  WorkspacePool& workspaces_;
+  TurnBufferPool& workspaces_;
   Socket socket_;
   RequestParser parser_;
   Executor executor_;
-  std::unique_ptr<Workspace> work_;
+  std::unique_ptr<TurnBuffers> work_;
   std::optional<std::chrono::milliseconds> over_soft_limit_since_;
   bool needs_input_ = true;  // every complete request has been answered
   bool socket_has_more_ = false;

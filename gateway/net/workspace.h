@@ -9,26 +9,26 @@
 namespace fusee {
 
 // The buffers that a connection needs only while it has requests or replies in hand.
-struct Workspace {
+struct TurnBuffers {
   ByteQueue input;
   size_t parsed_bytes = 0;  // the front of `input`, which `batch` points into
   ByteQueue backlog;        // what arrives while `batch` keeps `input` from moving
   ByteQueue output;
-  Batch batch;
+  RequestBatch batch;
 
   [[nodiscard]] bool empty() const { return input.empty() && output.empty(); }
 };
 
 // Connections borrow workspaces, so idle ones hold none and busy ones find them in the CPU's cache.
-class WorkspacePool {
+class TurnBufferPool {
  public:
-  std::unique_ptr<Workspace> take() {
-    if (spare_.empty()) return std::make_unique<Workspace>();
-    std::unique_ptr<Workspace> workspace = std::move(spare_.back());
+  std::unique_ptr<TurnBuffers> take() {
+    if (spare_.empty()) return std::make_unique<TurnBuffers>();
+    std::unique_ptr<TurnBuffers> workspace = std::move(spare_.back());
     spare_.pop_back();
     return workspace;
   }
-  void give_back(std::unique_ptr<Workspace> workspace) {
+  void give_back(std::unique_ptr<TurnBuffers> workspace) {
     if (spare_.size() < kMaxSpare) spare_.push_back(std::move(workspace));
   }
   void free_spare() { spare_.clear(); }
@@ -36,7 +36,7 @@ class WorkspacePool {
  private:
   static constexpr size_t kMaxSpare = 256;
 
-  std::vector<std::unique_ptr<Workspace>> spare_;
+  std::vector<std::unique_ptr<TurnBuffers>> spare_;
 };
 
 }  // namespace fusee

@@ -14,9 +14,9 @@ namespace fusee {
 //
 // Invariant: once this is built, every replica tells the same story, so a recovery that starts
 // again, even after losing more nodes, reaches the same verdicts.
-class DeadSeat {
+class SeatRemains {
  public:
-  DeadSeat(Batch& batch, Seat seat);
+  SeatRemains(Batch& batch, Seat seat);
 
   [[nodiscard]] Seat seat() const { return seat_; }
   [[nodiscard]] const Checkpoint& checkpoint() const { return checkpoint_; }

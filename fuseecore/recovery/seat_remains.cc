@@ -1,4 +1,4 @@
-#include "fuseecore/recovery/dead_seat.h"
+#include "fuseecore/recovery/seat_remains.h"
 
 #include "fuseecore/pool/operation_log.h"
 
@@ -10,7 +10,7 @@ constexpr size_t kMarkBytes = 16;
 
 }  // namespace
 
-DeadSeat::DeadSeat(Batch& batch, Seat seat) : seat_(seat) {
+SeatRemains::SeatRemains(Batch& batch, Seat seat) : seat_(seat) {
   const Address id_limit_place = batch.pool().layout().write_id_limit(seat);
   uint64_t id_limit = 0;
   batch.read(id_limit_place, &id_limit, sizeof id_limit);
@@ -31,14 +31,14 @@ DeadSeat::DeadSeat(Batch& batch, Seat seat) : seat_(seat) {
   }
 }
 
-bool DeadSeat::took_effect(const ObjectHeader& entry) const {
+bool SeatRemains::took_effect(const ObjectHeader& entry) const {
   return entry.has(kOwnRound) ? won_entries_.contains(entry.id())
                               : committed_attempts_.contains(entry.attempt_id());
 }
 
 // A commit record that only some replicas have counts if the primary's list reaches it. So the
 // lists of records are made the same everywhere, ends included.
-void DeadSeat::spread_records(Batch& batch) {
+void SeatRemains::spread_records(Batch& batch) {
   for (const LogEntry& entry : walk_.entries) {
     // One that has won is on every replica already.
     if (entry.arena != Arena::records || won_entries_.contains(entry.object->id())) continue;
@@ -52,7 +52,7 @@ void DeadSeat::spread_records(Batch& batch) {
 
 // A round counts as won if any replica has the mark: it is written only when the round cannot be
 // lost any more.
-void DeadSeat::read_marks(Batch& batch) {
+void SeatRemains::read_marks(Batch& batch) {
   const Pool& pool = batch.pool();
   std::vector<std::pair<const LogEntry*, std::array<ObjectHeader, kMaxReplicas>>> marks;
   for (const LogEntry& entry : walk_.entries) {
