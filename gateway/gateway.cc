@@ -29,7 +29,7 @@ std::string make_run_id(Scheduler& scheduler) {
 // A signal lets a join that is under way end, so that the seat can be given back, but it does not
 // wait for a master that is not there.
 std::unique_ptr<Session> join(EventLoop& loop, const SessionOptions& options, StopSignal& stop) {
-  constexpr Micros kGrace = std::chrono::seconds(1);
+  static constexpr Micros kGrace = std::chrono::seconds(1);
   const auto joining = std::make_shared<bool>(true);
   loop.spawn([&loop, &stop, joining] {
     stop.wait();
@@ -46,7 +46,7 @@ std::unique_ptr<Session> join(EventLoop& loop, const SessionOptions& options, St
 
 // Leaving waits for a pause to end, which it may never do. The seat is then recovered later.
 void limit_shutdown(EventLoop& loop, StopSignal& stop) {
-  constexpr Micros kLimit = std::chrono::seconds(30);
+  static constexpr Micros kLimit = std::chrono::seconds(30);
   loop.spawn([&loop, &stop] {
     stop.wait();
     loop.sleep(kLimit);

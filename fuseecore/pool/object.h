@@ -38,7 +38,7 @@ enum ObjectFlag : uint8_t {
   kOwnRound = 8,           // decided by its own SNAPSHOT round rather than by a commit record
   kRefreshed = 16,         // a copy of the object it replaces, made only to get a new address
   kReplacesDeadline = 32,  // the object that it replaces has a deadline
-  kCollection = 128,  // the value field is a CollectionField
+  kCollection = 128,       // the value field is a CollectionField
 };
 
 // Starts every object and is its log entry. A deadline (if flagged), the key and the value follow.

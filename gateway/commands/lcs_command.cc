@@ -96,9 +96,8 @@ void lcs(Call& call) {
   if (first.size != 0 && second.size != 0) {
     const std::string_view text = call.db().bytes(first);
     matches = find_matches(text, call.db().bytes(second));
-    for (auto match = matches.rbegin(); match != matches.rend(); ++match) {
-      common += text.substr(match->in_first, match->length);
-    }
+    std::for_each(matches.rbegin(), matches.rend(),
+                  [&](const auto& match) { common += text.substr(match.in_first, match.length); });
   }
 
   Reply& reply = call.reply();

@@ -29,7 +29,7 @@ class Server {
 
   GatewayState& gateway_;
   std::vector<Listener> listeners_;
-  WorkspacePool workspaces_;
+  TurnBufferPool workspaces_;
   std::list<Connection> connections_;
   Condition connection_ended_;
   uint64_t next_id_;

@@ -169,7 +169,9 @@ class Launcher {
       } catch (const std::runtime_error& error) {
         obstacle = error.what();
       }
-      if (loop_.now() >= end) throw std::runtime_error(what + " did not start: " + obstacle);
+      if (loop_.now() >= end) {
+        throw std::runtime_error(fmt::format("{} did not start: {}", what, obstacle));
+      }
       stop_.wait_for(kProbePause);
     }
   }

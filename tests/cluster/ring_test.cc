@@ -18,6 +18,7 @@ Geometry geometry(uint32_t replicas, uint64_t seed = 1) {
 
 std::vector<RingNode> nodes_with(const std::vector<uint64_t>& frames) {
   std::vector<RingNode> nodes;
+  nodes.reserve(frames.size());
   for (const uint64_t count : frames) {
     nodes.push_back({static_cast<NodeId>(nodes.size()), count * kRegion + 4096});
   }

@@ -133,6 +133,7 @@ TEST_P(CrossGateway, ScanResumesOnTheOtherGatewayWhileTheIndexGrows) {
   std::array clients{connect(0), connect(1)};
   std::set<std::string> unseen;
   std::vector<Args> requests;
+  requests.reserve(3000);
   for (int i = 0; i < 3000; ++i) {
     requests.push_back({"SET", *unseen.insert("old" + std::to_string(i)).first, "v"});
   }

@@ -40,6 +40,7 @@ TEST_P(Limits, IdleClientsTimeOut) {
 TEST_P(Limits, AHugePipelineMayBeSentBeforeAnythingIsRead) {
   const std::string value(10'000, 'v');
   std::vector<Args> requests;
+  requests.reserve(8000);
   for (int i = 0; i < 8000; ++i) {
     requests.push_back({"GETSET", "k", value + std::to_string(i)});
   }

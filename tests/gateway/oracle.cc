@@ -12,7 +12,7 @@ namespace fusee::test {
 namespace {
 
 std::optional<std::string> find_on_path(const std::string& name) {
-  const char* path = std::getenv("PATH");
+  const char* path = std::getenv("PATH");  // NOLINT(concurrency-mt-unsafe): none sets it
   std::istringstream folders(path != nullptr ? path : "/usr/bin");
   for (std::string folder; std::getline(folders, folder, ':');) {
     const auto candidate = std::filesystem::path(folder) / name;
