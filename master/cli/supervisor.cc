@@ -106,8 +106,9 @@ void Supervisor::stop_kind(const std::string& kind) {
       if (running(child)) child.process->signal(number);
     }
   };
-  signal_all(SIGTERM);
+  // In this order: a SIGCONT that meets an exiting process can hang its leak checker.
   signal_all(SIGCONT);
+  signal_all(SIGTERM);
   if (child_ended_.wait_for(kStopLimit, all_ended)) return;
   log_warning("a " + kind + " did not stop in time; killing it");
   clean_ = false;
