@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "fuseecore/pool/checkpoint.h"
+#include "fuseecore/pool/operation_log.h"
 #include "tests/core/sim_cluster.h"
 
 namespace fusee::test {
@@ -142,6 +142,47 @@ TEST(Memory, NoAddressIsReusedWhileAnAttemptMayHoldItsWord) {
     });
     EXPECT_EQ(fast.search({0, "n"}), std::to_string(increments));
     cluster.stop_and_audit();
+  });
+}
+
+TEST(Memory, NoAddressIsReusedUnderASlowReader) {
+  SimCluster cluster(small_pool());
+  cluster.run([&] {
+    Client& slow = cluster.join(0).client;
+    Client& fast = cluster.join(1).client;
+    const std::string first(20'000, 'a');
+    fast.insert({0, "k"}, first);
+    slow.transact({}, [&](Transaction& txn) {
+      const Value value = txn.find({0, "k"}).value();
+      for (int i = 0; i < 20; ++i) {
+        fast.update({0, "k"}, std::string(20'000, 'b'));
+        cluster.simulation().sleep(milliseconds(20));
+      }
+      EXPECT_TRUE(txn.bytes(value) == first);
+    });
+    cluster.stop_and_audit();
+  });
+}
+
+TEST(OperationLog, AnEntryCountsAsWrittenOnlyAfterThoseBeforeIt) {
+  SimCluster cluster(small_pool());
+  cluster.run([&] {
+    Pool& pool = cluster.observer();
+    Slabs slabs(pool.layout(), pool.geometry().block_bytes, pool.regions());
+    BlockStock stock(pool, slabs);
+    OperationLog log(pool, slabs, stock);
+    log.open({});
+    bool earlier_flushed = false;
+    cluster.in_parallel(2, [&](size_t index) {
+      Scratch scratch;
+      LogWriter writer(log);
+      if (index == 1) cluster.simulation().sleep(milliseconds(1));
+      writer.append(draft_object(scratch, ObjectKind::commit, 0, 0, 0), Arena::records);
+      if (index == 0) cluster.simulation().sleep(milliseconds(10));
+      earlier_flushed |= index == 0;
+      writer.flush();
+      EXPECT_TRUE(earlier_flushed);
+    });
   });
 }
 
