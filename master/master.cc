@@ -168,6 +168,9 @@ void Master::handle(ConnectionId from, const Drain& drain) {
 std::optional<Refusal> Master::judge(const Profile& profile) const {
   const View& view = state_.view;
   if (profile.role == Role::gateway) {
+    if (profile.address != printable(profile.address, kMaxAddressBytes)) {
+      return Refusal{"the gateway's bus address is invalid"};
+    }
     if (!view.open) return Refusal{describe_wait(view), /*temporary=*/true};
     if (free_seat()) return std::nullopt;
     return Refusal{fmt::format("all {} seats are held by gateways that are running or have failed",

@@ -21,7 +21,7 @@ namespace fusee {
 inline constexpr uint16_t kProtocolVersion = 1;
 inline constexpr Micros kHandshakeLimit = std::chrono::seconds(5);
 
-enum class Service : uint16_t { master = 1, memory_node = 2 };
+enum class Service : uint16_t { master = 1, memory_node = 2, bus = 3 };
 
 // The peer said no, and would say it again.
 class Refused : public std::runtime_error {

@@ -26,9 +26,11 @@ struct Session::State {
   State(EventLoop& event_loop, const SessionOptions& session_options)
       : loop(event_loop),
         options(session_options),
-        membership(loop,
-                   {options.master, options.secret,
-                    Profile{.role = Role::gateway, .label = options.label}, options.join_limit}),
+        membership(
+            loop,
+            {options.master, options.secret,
+             Profile{.role = Role::gateway, .label = options.label, .address = options.address},
+             options.join_limit}),
         changed(loop),
         relay(loop) {}
 
@@ -63,6 +65,7 @@ struct Session::State {
       client->follow(plan_for(view, self->id));
     }
     if (client) client->set_lease_end(standing.lease_end);
+    if (std::exchange(watched_epoch, view.epoch) != view.epoch && view_watcher) view_watcher();
   }
 
   void make_client(const View& view, Seat seat) {
@@ -111,6 +114,8 @@ struct Session::State {
   std::optional<Client> client;
   uint64_t followed_step = 0;
   uint64_t running_step = 0;
+  uint64_t watched_epoch = 0;
+  std::function<void()> view_watcher;
   std::optional<std::string> breakage;
   bool started = false;
   bool ending = false;
@@ -161,6 +166,14 @@ uint32_t Session::replicas() const {
 
 std::string Session::fabric_name() const {
   return to_string(state_->first_view->settings.fabric);
+}
+
+std::shared_ptr<const View> Session::view() const {
+  return state_->membership.standing().view;
+}
+
+void Session::watch_views(std::function<void()> changed) {
+  state_->view_watcher = std::move(changed);
 }
 
 }  // namespace fusee

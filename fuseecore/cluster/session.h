@@ -14,11 +14,15 @@
 
 namespace fusee {
 
+struct View;
+
 struct SessionOptions {
   MasterAddresses master;
   std::string secret;
   // How `fusee status` lists this member, such as the address that it serves.
   std::string label;
+  // Where other members can reach this one, if anywhere. They find it in their views.
+  std::string address;
   // How long to wait for the master to answer and the cluster to form.
   Micros join_limit = std::chrono::seconds(30);
   Tuning tuning;
@@ -48,6 +52,11 @@ class Session {
   [[nodiscard]] uint64_t epoch() const;
   [[nodiscard]] uint32_t replicas() const;
   [[nodiscard]] std::string fabric_name() const;
+
+  // The latest that the master has sent.
+  [[nodiscard]] std::shared_ptr<const View> view() const;
+  // Calls `changed`, which must not suspend, after each new view. Replaces the previous watcher.
+  void watch_views(std::function<void()> changed);
 
  private:
   struct State;

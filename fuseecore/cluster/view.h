@@ -27,7 +27,7 @@ struct Profile {
   std::string label;
   // Random. A join that is repeated after a lost reply finds its member by this.
   uint64_t token = 0;
-  // Memory nodes only.
+  // The rest is for memory nodes, except that a gateway gives the address of its bus.
   FabricKind fabric = FabricKind::shm;
   std::string address;
   uint64_t bytes = 0;

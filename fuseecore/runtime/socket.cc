@@ -230,6 +230,10 @@ bool Socket::wait_for(bool readable, bool writable, Micros limit) {
   return state_->watcher.wait(readable, writable, state_->loop.now() + limit);
 }
 
+void Socket::nudge() {
+  state_->watcher.nudge();
+}
+
 bool Socket::wait_for_more() {
   Watcher& watcher = state_->watcher;
   watcher.mark_drained();

@@ -52,6 +52,8 @@ class Socket {
   void wait(bool readable, bool writable);
   // The same with a limit; false if the time ran out.
   bool wait_for(bool readable, bool writable, Micros limit);
+  // Ends the present or the next wait() or wait_for() early. Only one fiber may use the socket.
+  void nudge();
   // For callers that read descriptor() themselves and found it empty. False if the time limit
   // passed or the socket was shut down.
   [[nodiscard]] bool wait_for_more();

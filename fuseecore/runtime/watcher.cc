@@ -21,11 +21,12 @@ Watcher::~Watcher() {
 
 bool Watcher::wait(bool readable, bool writable, std::optional<Micros> deadline) {
   const auto done = [&] {
-    return interrupted_ || (readable && input_.ready) || (writable && output_.ready);
+    return interrupted_ || nudged_ || (readable && input_.ready) || (writable && output_.ready);
   };
   const auto enlist = [&](Fiber* fiber) {
     if (readable) input_.waiter = fiber;
     if (writable) output_.waiter = fiber;
+    sleeper_ = fiber;
   };
   for (bool in_time = true; !done();) {
     if (!in_time) return false;
@@ -38,14 +39,20 @@ bool Watcher::wait(bool readable, bool writable, std::optional<Micros> deadline)
     }
     enlist(nullptr);
   }
+  nudged_ = false;
   return true;
+}
+
+void Watcher::nudge() {
+  nudged_ = true;
+  if (sleeper_ != nullptr) loop_.wake(sleeper_);
 }
 
 void Watcher::interrupt() {
   interrupted_ = true;
   arm(0);
-  for (const Direction* direction : {&input_, &output_}) {
-    if (direction->waiter != nullptr) loop_.wake(direction->waiter);
+  for (Fiber* waiter : {input_.waiter, output_.waiter, sleeper_}) {
+    if (waiter != nullptr) loop_.wake(waiter);
   }
 }
 

@@ -23,6 +23,8 @@ class Watcher {
   // Returns when a chosen direction is not known to be drained, or after interrupt(). False if
   // `deadline`, a time of the loop's clock, came first.
   bool wait(bool readable, bool writable, std::optional<Micros> deadline = {});
+  // Ends one wait: the present one, or else the next.
+  void nudge();
   // Ends present and future waits.
   void interrupt();
   [[nodiscard]] bool interrupted() const { return interrupted_; }
@@ -45,7 +47,9 @@ class Watcher {
   uv_poll_s* handle_;
   Direction input_;
   Direction output_;
+  Fiber* sleeper_ = nullptr;  // the latest to wait, even if for neither direction
   int armed_ = 0;
+  bool nudged_ = false;
   bool interrupted_ = false;
 };
 
