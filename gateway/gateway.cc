@@ -9,6 +9,7 @@
 #include "fuseecore/runtime/log.h"
 #include "gateway/config/process_settings.h"
 #include "gateway/net/server.h"
+#include "gateway/scripting/scripting.h"
 
 namespace fusee {
 namespace {
@@ -78,6 +79,8 @@ void run_gateway(GatewayOptions options) {
                          .settings = options.settings,
                          .config_file = options.config_file,
                          .run_id = make_run_id(loop)};
+    Scripting scripting(gateway);
+    gateway.scripting = &scripting;
     Server server(gateway, std::move(listeners));
     limit_shutdown(loop, stop);
     run_finally([&] { server.run(stop); }, [&] { session->leave(); });

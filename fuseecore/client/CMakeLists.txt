@@ -1,2 +1,2 @@
 target_sources(fuseecore PRIVATE audit.cc block_keeper.cc client.cc follower.cc housekeeper.cc
-                                 keyspace.cc sweeper.cc)
+                                 sweeper.cc)

@@ -5,18 +5,13 @@
 #include "fuseecore/client/audit.h"
 #include "fuseecore/client/follower.h"
 #include "fuseecore/client/housekeeper.h"
-#include "fuseecore/client/keyspace.h"
 #include "fuseecore/client/sweeper.h"
 #include "fuseecore/runtime/finally.h"
 #include "fuseecore/txn/combiner.h"
+#include "fuseecore/txn/keyspace.h"
 
 namespace fusee {
 namespace {
-
-uint32_t checked(uint32_t db) {
-  if (db >= kDatabases) throw std::out_of_range("no such database");
-  return db;
-}
 
 const Tuning& checked(const Tuning& tuning, const Geometry& geometry) {
   constexpr size_t kOverhead = sizeof(ObjectHeader) + sizeof(int64_t) + kMaxPackedKeyBytes;
@@ -44,6 +39,24 @@ struct Client::Parts {
       edit(core.catalog, core.counter.sum(batch));
     });
     sweeper.wake();
+  }
+
+  uint32_t transact_under_barrier(Body body) {
+    uint32_t conflicts = 0;
+    std::optional<Gate::Pin> until_released;
+    housekeeper.with_barrier([&] {
+      const Catalog before = core.catalog;
+      const auto run = [&](Attempt& attempt) {
+        core.catalog = before;
+        body(attempt);
+        attempt.work().nodes.flush();
+        attempt.work().needs_commit_record = true;
+        housekeeper.propose_catalog(attempt.work().id());
+      };
+      conflicts = runner.run_under_barrier(run, until_released);
+    });
+    sweeper.wake();
+    return conflicts;
   }
 
   Core core;
@@ -103,8 +116,27 @@ AuditReport Client::check() {
 }
 
 uint32_t Client::transact(std::span<const Key> keys, Body body) {
-  if (suspends()) return parts_->combiner.run(keys, body);
-  return parts_->runner.run([&](Attempt& attempt) { body(attempt); });
+  try {
+    if (suspends()) return parts_->combiner.run(keys, body);
+    return parts_->runner.run([&](Attempt& attempt) { body(attempt); });
+  } catch (const NeedsBarrier&) {
+    return parts_->transact_under_barrier(body);
+  }
+}
+
+uint32_t Client::transact_alone(std::span<const Key> keys, Body body) {
+  try {
+    return parts_->runner.run([&](Attempt& attempt) {
+      if (suspends()) attempt.preload(keys);
+      body(attempt);
+    });
+  } catch (const NeedsBarrier&) {
+    return parts_->transact_under_barrier(body);
+  }
+}
+
+void Client::on_removal(RemovalListener listener) {
+  parts_->core.on_removal = std::move(listener);
 }
 
 bool Client::suspends() const {
@@ -149,11 +181,12 @@ bool Client::remove(Key key) {
 }
 
 uint64_t Client::scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor visit) {
-  return keyspace::scan(parts_->core, checked(db), cursor, count, visit);
+  return keyspace::scan(parts_->core, checked_db(db), cursor, count, visit,
+                        Gate::Pin::Waits::always);
 }
 
 std::optional<std::string> Client::random_key(uint32_t db) {
-  return keyspace::random_key(parts_->core, checked(db));
+  return keyspace::random_key(parts_->core, checked_db(db), Gate::Pin::Waits::always);
 }
 
 KeyCounts Client::key_counts() {
@@ -162,7 +195,7 @@ KeyCounts Client::key_counts() {
 
 // A database without keys keeps its space, which spares the sweep.
 void Client::flush(uint32_t db) {
-  checked(db);
+  checked_db(db);
   parts_->change_catalog([db](Catalog& catalog, const KeyCounts& counts) {
     if (counts[db].keys != 0) catalog.flush(db);
   });
@@ -177,7 +210,7 @@ void Client::flush_all() {
 }
 
 void Client::swap(uint32_t first_db, uint32_t second_db) {
-  if (checked(first_db) == checked(second_db)) return;
+  if (checked_db(first_db) == checked_db(second_db)) return;
   parts_->change_catalog(
       [=](Catalog& catalog, const KeyCounts& /*counts*/) { catalog.swap(first_db, second_db); });
 }

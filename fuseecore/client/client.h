@@ -32,7 +32,7 @@ struct PoolUsage {
 class Client {
  public:
   using Body = absl::FunctionRef<void(Transaction&)>;
-  using KeyVisitor = absl::FunctionRef<void(std::string_view name, ValueType type)>;
+  using KeyVisitor = fusee::KeyVisitor;
 
   Client(Scheduler& scheduler, Fabric& fabric, const PoolMap& map, Seat seat,
          const Tuning& tuning = {});
@@ -70,6 +70,12 @@ class Client {
   // `keys` is a hint: they are fetched together, and transactions that wait for the same key
   // share a commit. The body may touch other keys.
   uint32_t transact(std::span<const Key> keys, Body body);
+  // The same, for a body that may take long: it shares no commit, and runs on the caller's fiber.
+  uint32_t transact_alone(std::span<const Key> keys, Body body);
+
+  // Told of each key that this client has removed on nobody's request, right after the commit and
+  // so before the transaction that did it returns. It must not suspend or throw.
+  void on_removal(RemovalListener listener);
 
   // False where verbs complete inline. There, prefetch() a batch's keys and run its requests one
   // by one; elsewhere, run the batch as one transaction, which costs a fixed number of round trips.

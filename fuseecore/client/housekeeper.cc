@@ -269,17 +269,27 @@ BarrierWord Housekeeper::take_barrier(Batch& batch) {
 }
 
 void Housekeeper::release_barrier(Batch& batch, BarrierWord held, bool switch_catalog) {
-  BarrierWord released = held.released();
-  if (switch_catalog) released.catalog = !held.catalog;
+  const BarrierWord released = held.released(switch_catalog);
   Round round{core_.pool.layout().barrier(), as_word(held), as_word(released)};
   run_rounds(batch, {&round, 1});
   tick_now();
 }
 
+void Housekeeper::write_spare_catalog(Batch& batch) {
+  batch.write(core_.pool.layout().catalog(!held_.catalog), &core_.catalog, sizeof(Catalog));
+  batch.run();
+}
+
+void Housekeeper::propose_catalog(uint64_t attempt_id) {
+  Batch batch(core_.pool);
+  core_.catalog.tie_to(held_, attempt_id);
+  write_spare_catalog(batch);
+}
+
 void Housekeeper::with_barrier(absl::FunctionRef<void()> action) {
   const std::scoped_lock lock(barrier_mutex_);
   Batch batch(core_.pool);
-  const BarrierWord barrier = take_barrier(batch);
+  const BarrierWord barrier = held_ = take_barrier(batch);
   try {
     // This client's own word is among them, so the table was read after the barrier was taken.
     if (!await_tick([&] { return all_paused_for(barrier); })) {
@@ -288,8 +298,7 @@ void Housekeeper::with_barrier(absl::FunctionRef<void()> action) {
     // This client may have stayed paused since another's change, and not have read it.
     load_catalog(batch, barrier);
     action();
-    batch.write(core_.pool.layout().catalog(!barrier.catalog), &core_.catalog, sizeof(Catalog));
-    batch.run();
+    write_spare_catalog(batch);
   } catch (const std::exception&) {
     batch.clear();
     release_barrier(batch, barrier, false);

@@ -28,6 +28,8 @@ class Housekeeper final : public Upkeep {
   // Runs `action` while no attempt runs anywhere. It may change the core's catalog, and every
   // client then takes that on at once.
   void with_barrier(absl::FunctionRef<void()> action);
+  // Under the barrier: makes the core's catalog share the fate of an attempt that is to commit.
+  void propose_catalog(uint64_t attempt_id);
 
   // Under the barrier: waits until what every client has unlinked shows in the free maps.
   void await_settled_frees();
@@ -64,6 +66,7 @@ class Housekeeper final : public Upkeep {
   BarrierWord take_barrier(Batch& batch);
   void release_barrier(Batch& batch, BarrierWord held, bool switch_catalog);
   void load_catalog(Batch& batch, BarrierWord barrier);
+  void write_spare_catalog(Batch& batch);
 
   Core& core_;
   BlockKeeper blocks_;
@@ -72,6 +75,7 @@ class Housekeeper final : public Upkeep {
   EpochTable table_;
   EpochTable incoming_;
   RootWords root_;
+  BarrierWord held_;
   bool period_running_ = true;
   uint64_t ticks_ = 0;
   uint64_t activity_ = 0;

@@ -31,6 +31,7 @@ struct ClientStats {
   uint64_t recovered_intents_aborted = 0;
   uint64_t recovered_splits = 0;
   uint64_t recovered_barriers = 0;
+  uint64_t recovered_catalogs = 0;
   uint64_t regions_copied = 0;
 
   uint64_t cache_hits = 0;
@@ -43,6 +44,8 @@ struct ClientStats {
   uint64_t blocks_adopted = 0;
   uint64_t objects_reclaimed = 0;
   uint64_t expired_keys = 0;
+  uint64_t evicted_keys = 0;
+  uint64_t keys_compacted = 0;
 };
 
 }  // namespace fusee

@@ -83,7 +83,8 @@ bool Sweeper::expiry_may_be_due() {
   quiet_until_ms_ = 0;
   earliest_in_pass_ms_ = kNever;
   const KeyCounts counts = core_.counter.sum(batch_);
-  if (std::ranges::any_of(counts, [](KeyCount count) { return count.expiring > 0; })) return true;
+  if (std::ranges::any_of(counts, [](KeyCount count) { return count.expiring + count.traces > 0; }))
+    return true;
   quiet_until_ms_ = kNever;
   return false;
 }
@@ -130,7 +131,7 @@ Sweeper::Harvest Sweeper::sweep_subtable(ScanCursor& cursor) {
     next = scanner_.step(cursor, UINT64_MAX);
     const int64_t now_ms = core_.pool.scheduler().unix_ms();
     for (const ObjectHeader* object : scanner_.objects()) {
-      if (core_.catalog.is_live(object->space)) {
+      if (core_.catalog.is_live(object->space) || object->is_trace()) {
         if (!object->has(kHasDeadline)) continue;
         ++harvest.expiring;
         if (now_ms <= object->deadline_ms()) {

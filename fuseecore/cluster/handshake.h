@@ -18,7 +18,7 @@
 namespace fusee {
 
 // Covers the handshake, the control messages, the verb frames and the formats in the pool.
-inline constexpr uint16_t kProtocolVersion = 1;
+inline constexpr uint16_t kProtocolVersion = 2;
 inline constexpr Micros kHandshakeLimit = std::chrono::seconds(5);
 
 enum class Service : uint16_t { master = 1, memory_node = 2, bus = 3 };

@@ -53,7 +53,14 @@ class Gate {
   // While a Pin lives, no address that its holder reads from the index is reused.
   class Pin {
    public:
-    explicit Pin(Gate& gate) : gate_(gate), period_(gate.enter()), era_(gate.era_) {}
+    enum class Waits : uint8_t {
+      always,
+      not_for_barrier,  // for the barrier's holder
+      never,            // for a fiber that holds a pin already
+    };
+
+    explicit Pin(Gate& gate, Waits waits = Waits::always)
+        : gate_(gate), period_(gate.enter(waits)), era_(gate.era_) {}
     Pin(const Pin&) = delete;
     Pin& operator=(const Pin&) = delete;
     ~Pin() {
@@ -76,6 +83,7 @@ class Gate {
     ++era_;
     pins_of_earlier_eras_ = pins_[0] + pins_[1];
   }
+  [[nodiscard]] uint32_t era() const { return era_; }
   [[nodiscard]] bool earlier_eras_drained() const { return pins_of_earlier_eras_ == 0; }
 
   [[nodiscard]] bool drained() const { return pins_[0] + pins_[1] == 0; }
@@ -87,22 +95,25 @@ class Gate {
   }
 
  private:
-  [[nodiscard]] bool passable() const { return open_ && pool_.traffic().running(); }
+  [[nodiscard]] bool passable(Pin::Waits waits) const {
+    return waits == Pin::Waits::never ||
+           ((open_ || waits == Pin::Waits::not_for_barrier) && pool_.traffic().running());
+  }
 
-  uint32_t enter() {
-    if (!passable()) wait_until_passable();
+  uint32_t enter(Pin::Waits waits) {
+    if (!passable(waits)) wait_until_passable(waits);
     ++pins_[period_];
     return period_;
   }
 
-  [[gnu::cold]] void wait_until_passable() {
+  [[gnu::cold]] void wait_until_passable(Pin::Waits waits) {
     Traffic& traffic = pool_.traffic();
     traffic.changed().wait_for(2 * pool_.tuning().stall_limit, [&] {
-      return passable() || traffic.broken() || pool_.is_lost(pool_.layout().barrier());
+      return passable(waits) || traffic.broken() || pool_.is_lost(pool_.layout().barrier());
     });
     traffic.require_unbroken();
     if (pool_.is_lost(pool_.layout().barrier())) throw DataLost();
-    if (!passable()) throw Unavailable("timed out waiting for a cluster-wide pause to end");
+    if (!passable(waits)) throw Unavailable("timed out waiting for a cluster-wide pause to end");
   }
 
   Pool& pool_;

@@ -63,10 +63,10 @@ enum class ObjectState : uint8_t {
 class Layout {
  public:
   static constexpr size_t kCatalogBytes = 128;
-  static constexpr size_t kCheckpointBytes = 2304;
+  static constexpr size_t kCheckpointBytes = 2432;
   static constexpr size_t kJournalRecords = 16;
   static constexpr size_t kJournalRecordBytes = 40;
-  static constexpr size_t kKeyCountsBytes = 384;
+  static constexpr size_t kKeyCountsBytes = 512;
 
   // Throws std::invalid_argument.
   explicit Layout(const Geometry& geometry);

@@ -37,9 +37,13 @@ enum ObjectFlag : uint8_t {
   kTreeValue = 4,          // the value field is a TreeRef
   kOwnRound = 8,           // decided by its own SNAPSHOT round rather than by a commit record
   kRefreshed = 16,         // a copy of the object it replaces, made only to get a new address
-  kReplacesDeadline = 32,  // the object that it replaces has a deadline
-  kCollection = 128,       // the value field is a CollectionField
+  kReplacesDeadline = 32,  // the object that it replaces is a key with a deadline
+  kReplacesTrace = 64,
+  kCollection = 128,  // the value field is a CollectionField
 };
+
+// The value type of a trace, which stands for an absent key that is watched. It holds a stamp.
+inline constexpr uint8_t kTraceType = 255;
 
 // Starts every object and is its log entry. A deadline (if flagged), the key and the value follow.
 // Only `write_id`'s retired bit and `won` change after the object is written.
@@ -64,6 +68,7 @@ struct ObjectHeader {
   [[nodiscard]] uint64_t attempt_id() const { return id() - ((id() - attempt_low) << 16 >> 16); }
   void set_attempt(uint64_t attempt_id) { attempt_low = attempt_id & 0xffff'ffff'ffff; }
   [[nodiscard]] bool has(ObjectFlag flag) const { return (flags & flag) != 0; }
+  [[nodiscard]] bool is_trace() const { return value_type == kTraceType; }
   [[nodiscard]] size_t key_offset() const {
     return sizeof(ObjectHeader) + (has(kHasDeadline) ? sizeof(int64_t) : 0);
   }

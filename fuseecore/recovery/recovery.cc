@@ -14,8 +14,9 @@ bool replaces_a_word(const ObjectHeader& entry) {
   return entry.kind == ObjectKind::value || entry.kind == ObjectKind::erasure;
 }
 
-// A release that has reached any replica stands; a dead client's hold ends without one.
-Catalog settle_barrier(Batch& batch, std::span<const Seat> seats) {
+// A release that has reached any replica stands. A dead client's hold ends without a change of
+// catalog, unless it committed a transaction that makes one.
+Catalog settle_barrier(Batch& batch, const std::deque<SeatRemains>& dead) {
   const Layout& layout = batch.pool().layout();
   std::vector<BarrierWord> copies(batch.pool().replicas(layout.barrier()));
   for (uint32_t replica = 0; replica < copies.size(); ++replica) {
@@ -24,8 +25,14 @@ Catalog settle_barrier(Batch& batch, std::span<const Seat> seats) {
   batch.run();
   BarrierWord word = *std::ranges::max_element(
       copies, {}, [](BarrierWord copy) { return uint64_t{copy.sequence}; });
-  if (word.held && std::ranges::count(seats, static_cast<Seat>(word.holder)) > 0) {
-    word = word.released();
+  const auto holder = std::ranges::find(dead, static_cast<Seat>(word.holder), &SeatRemains::seat);
+  if (word.held && holder != dead.end()) {
+    Catalog proposed;
+    batch.read(layout.catalog(!word.catalog), &proposed, sizeof proposed);
+    batch.run();
+    const bool decided = holder->has_committed(proposed.deciding_attempt(word));
+    word = word.released(decided);
+    if (decided) ++batch.pool().stats().recovered_catalogs;
     ++batch.pool().stats().recovered_barriers;
   }
   batch.store(layout.barrier(), word);
@@ -71,9 +78,13 @@ void close_seat(Batch& batch, SeatRemains& seat, const Catalog& catalog) {
   for (const LogEntry& entry : seat.entries()) {
     const ObjectHeader& object = *entry.object;
     if (!replaces_a_word(object) || !seat.took_effect(object)) continue;
-    const KeyCount change{
-        (object.kind == ObjectKind::value ? 1 : 0) - (Word(object.old_word).is_empty() ? 0 : 1),
-        (object.has(kHasDeadline) ? 1 : 0) - (object.has(kReplacesDeadline) ? 1 : 0)};
+    KeyCount change;
+    if (object.kind == ObjectKind::value) {
+      change = weight_of(object.is_trace(), object.has(kHasDeadline));
+    }
+    if (!Word(object.old_word).is_empty()) {
+      change += -weight_of(object.has(kReplacesTrace), object.has(kReplacesDeadline));
+    }
     counter.add(object.space, change, true);
   }
   counter.publish_all(batch, seat.seat());
@@ -101,7 +112,7 @@ void recover_seats(Batch& batch, std::span<const Seat> seats) {
   if (pool.is_lost(pool.layout().barrier())) return;
   std::deque<SeatRemains> dead;
   for (const Seat seat : seats) dead.emplace_back(batch, seat);
-  const Catalog catalog = settle_barrier(batch, seats);
+  const Catalog catalog = settle_barrier(batch, dead);
 
   // It owns no block, so every free goes through the maps.
   Slabs no_slabs(pool.layout(), pool.geometry().block_bytes, pool.regions());

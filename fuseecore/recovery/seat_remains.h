@@ -24,6 +24,9 @@ class SeatRemains {
   [[nodiscard]] const std::vector<JournalRecord>& journal() const { return journal_; }
 
   [[nodiscard]] bool took_effect(const ObjectHeader& entry) const;
+  [[nodiscard]] bool has_committed(uint64_t attempt_id) const {
+    return committed_attempts_.contains(attempt_id);
+  }
   // False if part of the log is lost. An entry may then have taken effect without a trace of it.
   [[nodiscard]] bool is_complete() const { return !walk_.cut_by_loss; }
 

@@ -1,2 +1,3 @@
-target_sources(fuseecore PRIVATE attempt.cc collection.cc combiner.cc commit.cc entry.cc footprint.cc key_counter.cc
-                                 locking.cc runner.cc workspace.cc)
+target_sources(fuseecore PRIVATE attempt.cc attempt_keyspace.cc collection.cc combiner.cc commit.cc
+                                 entry.cc footprint.cc key_counter.cc keyspace.cc locking.cc
+                                 runner.cc workspace.cc)

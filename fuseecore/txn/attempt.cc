@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "fuseecore/tree/byte_tree.h"
+#include "fuseecore/txn/commit.h"
 #include "fuseecore/txn/locking.h"
 
 namespace fusee {
@@ -34,13 +35,15 @@ void require_size(uint64_t offset, uint64_t length) {
 }  // namespace
 
 Entry& Attempt::entry_for(Key key) {
-  if (key.db >= kDatabases) throw std::out_of_range("no such database");
-  require_size(0, key.name.size());
-  const Core& core = work_.core;
-  KeyId id = KeyId::of(core.pool.geometry().hash_seed, core.catalog.space_of(key.db), key.name,
-                       work_.scratch);
+  if (key.db > kInternalDb) throw std::out_of_range("no such database");
+  return entry_in(work_.core.catalog.space_of(key.db), key.name);
+}
+
+Entry& Attempt::entry_in(uint32_t space, std::string_view name) {
+  require_size(0, name.size());
+  KeyId id = KeyId::of(work_.core.pool.geometry().hash_seed, space, name, work_.scratch);
   if (Entry* known = work_.entries.find(id)) return *known;
-  const std::string_view name = work_.scratch.copy(key.name);
+  name = work_.scratch.copy(name);
   if (!id.is_long) id.name = name;
   Entry& entry = work_.entries.add(id);
   entry.full_name = name;
@@ -59,7 +62,12 @@ void Attempt::purge(std::span<const KeyId> keys) {
   }
   if (lock_age_ == 0) work_.locate_rest();
   for (Entry* entry : work_.entries.all()) {
-    if (work_.core.catalog.is_live(entry->lookup.key.space)) {
+    observe(*entry);
+    if (!entry->found()) continue;
+    // A trace outlives a flush, which is no change to an absent key.
+    if (entry->lookup.object->is_trace()) {
+      if (trace_of(*entry) == nullptr) entry->change = Entry::Change::erase;
+    } else if (work_.core.catalog.is_live(entry->lookup.key.space)) {
       current(*entry);
     } else {
       entry->change = Entry::Change::erase;
@@ -84,18 +92,47 @@ std::optional<Value> Attempt::current(Entry& entry) {
   const std::optional<Value> value = latest(entry);
   if (!value || value->deadline_ms == kNoDeadline || now_ms() <= value->deadline_ms) return value;
   // Committing the deletion keeps a client with a slower clock from seeing the key again.
-  discard(entry);
-  ++expired_;
+  remove(entry, Removal::expired);
   return std::nullopt;
+}
+
+void Attempt::remove(Entry& entry, Removal cause) {
+  discard(entry);
+  const auto db = work_.core.catalog.database_of(entry.lookup.key.space);
+  if (!db) return;
+  // The sweep knows a long key only by its digest.
+  if (const TreeRef name = entry.found() ? name_tree_of(*entry.lookup.object) : TreeRef{}) {
+    entry.full_name = bytes({.size = name.count, .tree = name});
+  }
+  removals_.push_back({{*db, entry.full_name}, cause});
+}
+
+void Attempt::report_each_removal() {
+  Core& core = work_.core;
+  for (const auto& [key, cause] : removals_) {
+    ++(cause == Removal::expired ? core.pool.stats().expired_keys : core.pool.stats().evicted_keys);
+    if (core.on_removal) core.on_removal(key, cause);
+  }
+}
+
+void Attempt::check() {
+  Core& core = work_.core;
+  // Other fibers' writes wait for this one's log entries.
+  work_.nodes.flush();
+  core.pool.scheduler().yield();
+  core.pool.traffic().require_unbroken();
+  const bool awaited = (!core.gate.is_open() && !under_barrier_) || core.gate.era() != era_;
+  if (awaited || !view_is_consistent(work_)) throw Conflict{};
 }
 
 std::optional<Value> Attempt::latest(Entry& entry) {
   if (entry.collection == nullptr) {
-    if (entry.change == Entry::Change::erase) return std::nullopt;
+    if (entry.is_drafted_absent()) return std::nullopt;
     if (entry.change == Entry::Change::put) return value_in(*entry.draft);
     observe(entry);
     if (!entry.found()) return std::nullopt;
     const ObjectHeader& object = *entry.lookup.object;
+    if (object.is_trace()) return std::nullopt;
     if (!object.has(kCollection)) return value_in(object);
     entry.collection = &open_collection(static_cast<ValueType>(object.value_type), object.value());
     entry.collection->deadline_ms_ = object.deadline_ms();

@@ -20,10 +20,12 @@ class Attempt final : public Transaction {
       : work_(core), forest_(work_.nodes, core.node_cache, [this] { return work_.id(); }) {}
 
   // With a `lock_age`, each key is locked as it is read.
-  void begin(uint64_t lock_age) {
+  void begin(uint64_t lock_age, bool under_barrier) {
     lock_age_ = lock_age;
+    under_barrier_ = under_barrier;
+    era_ = work_.core.gate.era();
     now_ms_ = 0;
-    expired_ = 0;
+    removals_.clear();
     if (open_collections_ > 0) close_collections();
   }
   // After the body: turns edited collections into drafts.
@@ -32,13 +34,13 @@ class Attempt final : public Transaction {
   }
   [[nodiscard]] Workspace& work() { return work_; }
 
-  // Looks keys up together, ahead of their use.
-  void preload(std::span<const Key> keys);
   // Deletes those of the keys that have expired or whose database was flushed. The names must
   // outlive the attempt.
   void purge(std::span<const KeyId> keys);
-  // Keys that this attempt found past their deadlines.
-  [[nodiscard]] size_t expired() const { return expired_; }
+  // After the commit: counts the keys that expired or were evicted, and tells the listener.
+  void report_removals() {
+    if (!removals_.empty()) report_each_removal();
+  }
 
   int64_t now_ms() override;
   std::optional<Value> find(Key key) override;
@@ -53,9 +55,31 @@ class Attempt final : public Transaction {
   bool set_deadline(Key key, int64_t deadline_ms) override;
   bool rename(Key from, Key to) override;
   bool copy(Key from, Key to) override;
+  void preload(std::span<const Key> keys) override;
+  void check() override;
+
+  // These are in attempt_keyspace.cc.
+  Watch watch(Key key) override;
+  bool unchanged_since(Key key, const Watch& watch) override;
+  uint64_t scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor visit) override;
+  std::optional<std::string> random_key(uint32_t db) override;
+  int64_t count_keys(uint32_t db) override;
+  void flush(uint32_t db) override;
+  void swap(uint32_t first_db, uint32_t second_db) override;
 
  private:
+  struct Removed {
+    Key key;
+    Removal cause;
+  };
+
   Entry& entry_for(Key key);
+  Entry& entry_in(uint32_t space, std::string_view name);
+  // Deletes a key that holds a value, on nobody's request.
+  void remove(Entry& entry, Removal cause);
+  void report_each_removal();
+  // The absent key's trace, if it has one that has not expired.
+  const ObjectHeader* trace_of(Entry& entry);
   void observe(Entry& entry);
   std::optional<Value> current(Entry& entry);
   // The same, whatever its deadline.
@@ -79,7 +103,9 @@ class Attempt final : public Transaction {
   size_t open_collections_ = 0;
   uint64_t lock_age_ = 0;
   int64_t now_ms_ = 0;
-  size_t expired_ = 0;
+  bool under_barrier_ = false;
+  uint32_t era_ = 0;
+  std::vector<Removed> removals_;
 };
 
 }  // namespace fusee

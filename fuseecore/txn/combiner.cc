@@ -79,6 +79,12 @@ void Combiner::execute(std::span<Request* const> requests) {
       all_keys.insert(all_keys.end(), request->keys.begin(), request->keys.end());
     }
   }
+  // For when nothing was written, and the failure may be one request's alone.
+  const auto run_apart = [&] {
+    if (requests.size() == 1) return false;
+    for (Request* const& request : requests) execute({&request, 1});
+    return true;
+  };
   uint32_t conflicts = 0;
   std::exception_ptr failure;
   try {
@@ -90,12 +96,11 @@ void Combiner::execute(std::span<Request* const> requests) {
     failure = std::current_exception();
   } catch (const Corruption&) {
     failure = std::current_exception();
+  } catch (const NeedsBarrier&) {
+    if (run_apart()) return;
+    failure = std::current_exception();
   } catch (const std::exception&) {
-    // Nothing was written, and the failure may be one request's alone.
-    if (requests.size() > 1) {
-      for (Request* const& request : requests) execute({&request, 1});
-      return;
-    }
+    if (run_apart()) return;
     failure = std::current_exception();
   }
   for (Request* request : requests) {

@@ -16,11 +16,11 @@ bool needs_validation(const Entry& entry) {
 
 KeyCount count_change(const Entry& entry) {
   KeyCount change;
-  if (entry.change == Entry::Change::put) change = {1, entry.draft->has(kHasDeadline) ? 1 : 0};
-  if (entry.found()) {
-    change.keys -= 1;
-    change.expiring -= entry.lookup.object->has(kHasDeadline) ? 1 : 0;
-  }
+  const auto weight = [](const ObjectHeader& object) {
+    return weight_of(object.is_trace(), object.has(kHasDeadline));
+  };
+  if (entry.change == Entry::Change::put) change = weight(*entry.draft);
+  if (entry.found()) change += -weight(*entry.lookup.object);
   return change;
 }
 
@@ -256,7 +256,7 @@ void commit(Workspace& work, uint64_t lock_age) {
   }
 
   choose_slots(work);
-  if (touched == 1) {
+  if (touched == 1 && !work.needs_commit_record) {
     commit_one_key(work, *written);
   } else {
     install_intents(work);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "fuseecore/index/directory.h"
@@ -35,6 +36,7 @@ struct Core {
   KeyCounter counter{catalog};
   // Trees and nodes that commits have unlinked, to be retired in the background.
   std::vector<Drop> drops;
+  RemovalListener on_removal;
 };
 
 }  // namespace fusee

@@ -36,6 +36,10 @@ struct Entry {
 
   [[nodiscard]] bool found() const { return lookup.state == Lookup::State::found; }
   [[nodiscard]] bool held() const { return !intent.is_empty(); }
+  [[nodiscard]] bool is_drafted_absent() const {
+    return collection == nullptr &&
+           (change == Change::erase || (change == Change::put && draft->is_trace()));
+  }
   // Needs the lookup.
   [[nodiscard]] bool changes_slot() const {
     return change == Change::put || (change == Change::erase && found());

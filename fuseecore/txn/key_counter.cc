@@ -14,13 +14,11 @@ void KeyCounter::load(Batch& batch) {
 }
 
 void KeyCounter::add(uint32_t space, KeyCount change, bool settles_with_cut) {
-  if (change.keys == 0 && change.expiring == 0) return;
-  if (!catalog_.is_live(space)) return;
+  if (change == KeyCount{} || !catalog_.database_of(space)) return;
   const auto add_to = [&](Records& records) {
     Record& record = records[space % kDatabases];
     if (record.space != space) record = {space, {}};
-    record.count.keys += change.keys;
-    record.count.expiring += change.expiring;
+    record.count += change;
   };
   add_to(records_);
   if (settles_with_cut) add_to(at_cut_);
@@ -56,12 +54,12 @@ KeyCounts KeyCounter::sum(Batch& batch) const {
     const uint32_t space = catalog_.space_of(db);
     for (const Records& records : seats) {
       const Record& record = records[space % kDatabases];
-      if (record.space != space) continue;
-      counts[db].keys += record.count.keys;
-      counts[db].expiring += record.count.expiring;
+      if (record.space == space) counts[db] += record.count;
     }
     // While others write, a delete can be seen without the insert before it.
-    counts[db] = {std::max<int64_t>(counts[db].keys, 0), std::max<int64_t>(counts[db].expiring, 0)};
+    for (int64_t* count : {&counts[db].keys, &counts[db].expiring, &counts[db].traces}) {
+      *count = std::max<int64_t>(*count, 0);
+    }
   }
   return counts;
 }

@@ -10,6 +10,14 @@
 
 namespace fusee {
 
+// What a stored value adds to its space's counts.
+constexpr KeyCount weight_of(bool is_trace, bool has_deadline) {
+  return is_trace ? KeyCount{.traces = 1} : KeyCount{1, has_deadline ? 1 : 0};
+}
+constexpr KeyCount operator-(KeyCount count) {
+  return {-count.keys, -count.expiring, -count.traces};
+}
+
 // How many keys each seat has added to each space, less those that it removed. A seat writes only
 // its own figures, in the round trip that completes a write, so the sum is exact when nobody
 // writes.

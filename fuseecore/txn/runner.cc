@@ -34,7 +34,7 @@ void give_up(Workspace& work) {
 
 }  // namespace
 
-uint32_t Runner::run(Body body) {
+uint32_t Runner::run(Body body, std::optional<Gate::Pin>& pin, bool under_barrier) {
   if (++runs_ % kRunsBetweenYields == 0) core_.pool.scheduler().yield();
   std::unique_ptr<Attempt> attempt;
   if (idle_.empty()) {
@@ -44,8 +44,9 @@ uint32_t Runner::run(Body body) {
     idle_.pop_back();
   }
 
-  Progress progress;
+  Progress progress{pin, under_barrier};
   for (uint32_t attempts = 1; !try_once(*attempt, body, progress); ++attempts) {
+    pin.reset();
     if (attempts == kMaxAttempts) throw Unavailable("a transaction met too many conflicts");
     if (const auto list = std::exchange(progress.lacking, std::nullopt)) {
       const uint32_t earlier_waits = progress.memory_waits++;
@@ -61,17 +62,18 @@ uint32_t Runner::run(Body body) {
 }
 
 bool Runner::try_once(Attempt& attempt, Body body, Progress& progress) {
-  const Gate::Pin pin(core_.gate);
+  using Waits = Gate::Pin::Waits;
+  progress.pin.emplace(core_.gate, progress.under_barrier ? Waits::not_for_barrier : Waits::always);
   Workspace& work = attempt.work();
   const uint64_t view = core_.pool.traffic().view();
-  attempt.begin(progress.lock_age);
+  attempt.begin(progress.lock_age, progress.under_barrier);
   bool committed = false;
   Conflict conflict;
   try {
     run_body(attempt, body);
     commit(work, progress.lock_age);
     committed = true;
-    core_.pool.stats().expired_keys += attempt.expired();
+    attempt.report_removals();
   } catch (const Conflict& lost) {
     conflict = lost;
     note_conflict(progress);
@@ -79,6 +81,10 @@ bool Runner::try_once(Attempt& attempt, Body body, Progress& progress) {
     progress.memory_waits = 0;
   } catch (const NeedsMemory& needs) {
     progress.lacking = needs.list;
+  } catch (const NeedsBarrier&) {
+    give_up(work);
+    upkeep_.note_write(false);
+    throw;
   } catch (const std::exception&) {
     give_up(work);
     upkeep_.note_write(false);

@@ -32,17 +32,28 @@ class Runner {
 
   Runner(Core& core, Upkeep& upkeep) : core_(core), upkeep_(upkeep) {}
 
-  // Returns the number of conflicts.
-  uint32_t run(Body body);
+  // Returns the number of conflicts. Throws NeedsBarrier.
+  uint32_t run(Body body) {
+    std::optional<Gate::Pin> pin;
+    return run(body, pin, false);
+  }
+  // For the barrier's holder. `pin` is left holding the attempt that committed, which keeps its
+  // commit record in the log.
+  uint32_t run_under_barrier(Body body, std::optional<Gate::Pin>& pin) {
+    return run(body, pin, true);
+  }
 
  private:
   struct Progress {
+    std::optional<Gate::Pin>& pin;
+    bool under_barrier = false;
     uint32_t conflicts = 0;
     uint32_t memory_waits = 0;
     uint64_t lock_age = 0;
     std::optional<ListId> lacking;
   };
 
+  uint32_t run(Body body, std::optional<Gate::Pin>& pin, bool under_barrier);
   // False if it has to run again.
   bool try_once(Attempt& attempt, Body body, Progress& progress);
   void note_conflict(Progress& progress);

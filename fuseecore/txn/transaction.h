@@ -1,8 +1,12 @@
 #pragma once
 
+#include <absl/functional/function_ref.h>
+
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <span>
+#include <string>
 #include <string_view>
 
 #include "fuseecore/tree/tree_ref.h"
@@ -10,11 +14,13 @@
 namespace fusee {
 
 inline constexpr uint32_t kDatabases = 16;
+// One more database, for a program's own records. It is never counted, flushed, swept or evicted.
+inline constexpr uint32_t kInternalDb = kDatabases;
 inline constexpr uint64_t kMaxStringBytes = uint64_t{512} << 20;
 inline constexpr int64_t kNoDeadline = 0;
 
 struct Key {
-  uint32_t db = 0;  // below kDatabases
+  uint32_t db = 0;  // below kDatabases, or kInternalDb
   std::string_view name;
 
   bool operator==(const Key&) const = default;
@@ -36,6 +42,19 @@ struct Value {
   // Set instead of the bytes if the key holds a collection, which does show later writes.
   Collection* collection = nullptr;
 };
+
+// How a key stood when it was watched.
+struct Watch {
+  uint32_t space = 0;
+  bool absent = false;
+  uint64_t stamp = 0;
+};
+
+// Why a key went that nobody deleted.
+enum class Removal : uint8_t { expired, evicted };
+using RemovalListener = std::function<void(Key key, Removal cause)>;
+
+using KeyVisitor = absl::FunctionRef<void(std::string_view name, ValueType type)>;
 
 // One attempt at a transaction. Reads are remembered and writes are buffered; the body sees its
 // own writes. Any call may suspend the fiber, and may end the attempt by throwing something that
@@ -78,6 +97,26 @@ class Transaction {
   // The target is replaced, and takes the source's deadline.
   virtual bool rename(Key from, Key to) = 0;
   virtual bool copy(Key from, Key to) = 0;
+
+  // A hint: looks the keys up together, ahead of their use.
+  virtual void preload(std::span<const Key> keys) = 0;
+  // For a long body to call now and then. Lets other fibers run, and ends the attempt if what it
+  // has seen is out of date or the cluster is waiting for it.
+  virtual void check() = 0;
+
+  // A watch pins nothing, and any later transaction can ask whether the key was written since. For
+  // an absent key it leaves a trace, which lasts at least five minutes. It may report a change
+  // where there was none, but only once the trace is gone or the key's object has been moved.
+  [[nodiscard]] virtual Watch watch(Key key) = 0;
+  [[nodiscard]] virtual bool unchanged_since(Key key, const Watch& watch) = 0;
+
+  // As in Client, with this attempt's writes. These three do not conflict with others' writes.
+  virtual uint64_t scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor visit) = 0;
+  [[nodiscard]] virtual std::optional<std::string> random_key(uint32_t db) = 0;
+  [[nodiscard]] virtual int64_t count_keys(uint32_t db) = 0;
+  // These two make the transaction start again, alone in the cluster.
+  virtual void flush(uint32_t db) = 0;
+  virtual void swap(uint32_t first_db, uint32_t second_db) = 0;
 };
 
 }  // namespace fusee

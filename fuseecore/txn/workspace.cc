@@ -8,6 +8,7 @@ void Workspace::clear() {
   constexpr size_t kLargestKept = 512;
   bloated_ |= entries.all().size() + nodes.added().size() + nodes.dropped().size() > kLargestKept;
   entries.clear();
+  needs_commit_record = false;
   scratch.reset();
   if (id_ == 0 && nodes.dropped().empty()) return;
   nodes.clear();
@@ -40,8 +41,13 @@ Word Workspace::write(const Entry& entry, ObjectHeader& object, Arena arena, Wor
   object.set_attempt(id());
   object.slot_depth = lookup.home.depth & 31;
   object.slot_position = lookup.position_of(lookup.index) & 2047;
-  if (lookup.object != nullptr && entry.found() && lookup.object->has(kHasDeadline)) {
-    object.flags |= kReplacesDeadline;
+  object.flags &= static_cast<uint8_t>(~(kReplacesDeadline | kReplacesTrace));
+  if (lookup.object != nullptr && entry.found()) {
+    if (lookup.object->is_trace()) {
+      object.flags |= kReplacesTrace;
+    } else if (lookup.object->has(kHasDeadline)) {
+      object.flags |= kReplacesDeadline;
+    }
   }
   object.old_word = lookup.word().bits();
   object.space = lookup.key.space;

@@ -19,6 +19,9 @@ struct Conflict {
 // Ends an attempt that had to grow the index first.
 struct IndexGrew {};
 
+// Ends an attempt that must run under the barrier.
+struct NeedsBarrier {};
+
 // Everything that belongs to one attempt, and the steps that its commit and its locks share. It is
 // used again and again, so that small transactions allocate nothing.
 class Workspace {
@@ -70,6 +73,7 @@ class Workspace {
   Entries entries;
   std::vector<Address> garbage;           // whatever the outcome
   std::vector<Address> garbage_on_abort;  // besides the added tree nodes
+  bool needs_commit_record = false;       // even if it writes only one key
 
  private:
   void release_pass(bool committed);

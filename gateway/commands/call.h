@@ -5,6 +5,7 @@
 
 #include "gateway/commands/arg_parser.h"
 #include "gateway/commands/command.h"
+#include "gateway/commands/effects.h"
 #include "gateway/resp/reply.h"
 #include "gateway/state/gateway_state.h"
 
@@ -29,6 +30,9 @@ constexpr std::string_view type_name(ValueType type) {
   return "unknown";
 }
 
+// What a command runs inside.
+enum class Nesting : uint8_t { none, multi, script };
+
 // One run of one command.
 class Call {
  public:
@@ -37,8 +41,13 @@ class Call {
     GatewayState& gateway;
     Peer& peer;
     Reply& reply;
+    Effects& effects;
     Transaction* transaction = nullptr;
     Tally tally;
+    Nesting nesting = Nesting::none;
+    // For a blocking command: it has waited, and what it noted for itself before it did.
+    bool woken = false;
+    std::vector<std::string>* wait_notes = nullptr;
   };
 
   Call(Context& context, const Command& command, Words words)
@@ -54,18 +63,44 @@ class Call {
   [[nodiscard]] const Settings& settings() const { return context_.gateway.settings; }
   [[nodiscard]] Scheduler& dice() const { return context_.gateway.scheduler; }
 
-  // For Scope::gateway.
+  [[nodiscard]] Context& context() const { return context_; }
+  [[nodiscard]] Effects& effects() const { return context_.effects; }
+
+  // A transaction's body may only read these two, and must not call the Client.
   [[nodiscard]] Peer& peer() const { return context_.peer; }
   [[nodiscard]] GatewayState& gateway() const { return context_.gateway; }
   [[nodiscard]] Client& client() const { return context_.gateway.client; }
 
-  // The rest is for Scope::transaction.
+  [[nodiscard]] bool nested() const { return context_.nesting != Nesting::none; }
+  [[nodiscard]] bool in_transaction() const { return context_.transaction != nullptr; }
+
+  // The rest needs a transaction.
   [[nodiscard]] Transaction& db() const { return *context_.transaction; }
+
+  // Follows each change to a key. `event` is a literal.
+  void notify(uint32_t kind, std::string_view event, Key key) const {
+    context_.effects.note_change(kind, event, key);
+  }
+
+  // For Scope::blocking, when it has found nothing and is about to write its reply for a timeout:
+  // asks to run again once one of the keys may hold a `type`. A zero timeout is for ever.
+  void block(Words keys, ValueType type, Micros timeout) const {
+    if (!nested()) context_.effects.wait = {{keys.begin(), keys.end()}, type, timeout};
+  }
+  [[nodiscard]] bool woken() const { return context_.woken; }
+  // Outlives the wait, for what must be worked out only once. Null if nested().
+  [[nodiscard]] std::vector<std::string>* wait_notes() const { return context_.wait_notes; }
+
+  // For Scope::alone: runs a command of any scope but `gateway` in this transaction. It must accept
+  // the number of words. Its reply or error goes to `reply`.
+  void run_nested(const Command& command, Words words, Reply& reply,
+                  Nesting nesting = Nesting::script) const;
 
   // A find on the client's behalf, which counts as a keyspace hit or miss.
   [[nodiscard]] std::optional<Value> look_up(Key key) const {
     std::optional<Value> value = db().find(key);
     ++(value ? context_.tally.hits : context_.tally.misses);
+    context_.effects.note_read(key, value.has_value());
     return value;
   }
   // In these two, another type ends the command.

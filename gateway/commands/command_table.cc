@@ -19,6 +19,8 @@ uint32_t implied_categories(uint32_t flags) {
   if ((flags & flag::kWrite) != 0) categories |= acl::kWrite;
   if ((flags & flag::kReadOnly) != 0) categories |= acl::kRead;
   if ((flags & flag::kAdmin) != 0) categories |= acl::kAdmin | acl::kDangerous;
+  if ((flags & flag::kPubSub) != 0) categories |= acl::kPubSub;
+  if ((flags & flag::kBlocking) != 0) categories |= acl::kBlocking;
   return categories;
 }
 
@@ -72,6 +74,19 @@ CommandTable::CommandTable() {
   add_config_commands(*this);
   add_info_commands(*this);
   add_introspection_commands(*this);
+  add_zset_commands(*this);
+  add_geo_commands(*this);
+  add_sort_commands(*this);
+  add_stream_commands(*this);
+  add_dump_commands(*this);
+  add_bitmap_commands(*this);
+  add_hyperloglog_commands(*this);
+  add_script_commands(*this);
+  add_pubsub_commands(*this);
+  add_multi_commands(*this);
+  add_acl_commands(*this);
+  add_watching_commands(*this);
+  add_persistence_commands(*this);
 }
 
 void CommandTable::add(const Family& family, std::initializer_list<Command> commands) {
@@ -80,7 +95,8 @@ void CommandTable::add(const Family& family, std::initializer_list<Command> comm
     command.scope = family.scope;
     command.group = family.group;
     command.categories |= family.categories | implied_categories(command.flags);
-    if (std::ranges::any_of(command.keys, &KeySpec::counted)) command.flags |= flag::kMovableKeys;
+    if (std::ranges::any_of(command.keys, &KeySpec::is_movable))
+      command.flags |= flag::kMovableKeys;
     const size_t bar = command.name.find('|');
     Command*& slot = slots_[slot_of(command.name.substr(0, bar))];
     if (bar == std::string_view::npos) {

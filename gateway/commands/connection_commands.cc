@@ -29,6 +29,7 @@ void reset(Call& call) {
   peer.db = 0;
   peer.protocol = Protocol::resp2;
   peer.name.clear();
+  peer.multi = {};
   call.reply().status("RESET");
 }
 
@@ -84,11 +85,13 @@ void add_connection_commands(CommandTable& table) {
   constexpr uint32_t kAnyTime = kLoading | kStale | kFast;
   constexpr uint32_t kHandshake = kAnyTime | kNoScript | kNoAuth | kAllowBusy;
   // clang-format off
-  table.add({"connection", Scope::gateway, acl::kConnection}, {
+  table.add({"connection", Scope::either, acl::kConnection}, {
     {"ping", -1, ping, kFast, {}, "1.0.0", "[message]", "Check that the gateway answers"},
     {"echo", 2, echo, kAnyTime, {}, "1.0.0", "message", "Send a message back"},
     {"select", 2, select_database, kAnyTime, {}, "1.0.0", "index:integer",
      "Choose this connection's database"},
+  });
+  table.add({"connection", Scope::gateway, acl::kConnection}, {
     {"quit", -1, quit, kHandshake, {}, "1.0.0", "", "Hang up after the pending replies"},
     {"reset", 1, reset, kHandshake, {}, "6.2.0", "", "Make this connection as it was when new"},
     {"auth", -2, auth, kHandshake, {}, "1.0.0", "[username] password", "Log in"},

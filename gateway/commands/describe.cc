@@ -25,10 +25,19 @@ void write_names(Reply& reply, uint32_t bits, std::span<const std::string_view> 
 void write_key_spec(Reply& reply, const KeySpec& spec) {
   reply.map(3);
   write_key_use(field(reply, "flags"), spec.use);
+  if (spec.find != nullptr) {
+    for (const std::string_view part : {"begin_search", "find_keys"}) {
+      field(reply, part).map(2);
+      field(reply, "type").bulk("unknown");
+      field(reply, "spec").map(0);
+    }
+    return;
+  }
   field(reply, "begin_search").map(2);
-  field(reply, "type").bulk("index");
-  field(reply, "spec").map(1);
-  field(reply, "index").integer(spec.first);
+  field(reply, "type").bulk(spec.keyword.empty() ? "index" : "keyword");
+  field(reply, "spec").map(spec.keyword.empty() ? 1 : 2);
+  if (!spec.keyword.empty()) field(reply, "keyword").bulk(spec.keyword);
+  field(reply, spec.keyword.empty() ? "index" : "startfrom").integer(spec.first);
   field(reply, "find_keys").map(2);
   field(reply, "type").bulk(spec.counted ? "keynum" : "range");
   field(reply, "spec").map(3);
@@ -39,13 +48,14 @@ void write_key_spec(Reply& reply, const KeySpec& spec) {
   }
   field(reply, "lastkey").integer(spec.last);
   field(reply, "keystep").integer(spec.step);
-  field(reply, "limit").integer(0);
+  field(reply, "limit").integer(spec.limit);
 }
 
 // First, last and step: the summary of the key specs that older clients read.
 std::array<int, 3> key_range(const Command& command) {
-  if (command.keys.empty() || command.keys.front().counted) return {};
-  const KeySpec& last = command.keys.back().counted ? command.keys.front() : command.keys.back();
+  if (command.keys.empty() || command.keys.front().is_movable()) return {};
+  const KeySpec& last =
+      command.keys.back().is_movable() ? command.keys.front() : command.keys.back();
   return {command.keys.front().first, last.last < 0 ? last.last : last.first + last.last,
           last.step};
 }

@@ -13,6 +13,12 @@ class CommandError : public std::runtime_error {
   explicit CommandError(std::string_view reply) : std::runtime_error(std::string(reply)) {}
 };
 
+// Ends a transaction of Scope::alone with nothing written, and with what() as its whole reply.
+class AbortedCommand : public std::runtime_error {
+ public:
+  explicit AbortedCommand(std::string_view reply) : std::runtime_error(std::string(reply)) {}
+};
+
 // Redis's error replies. Those with {} are formats.
 namespace errors {
 

@@ -1,11 +1,12 @@
 #include "gateway/commands/executor.h"
 
-#include <fmt/core.h>
+#include <absl/cleanup/cleanup.h>
 
 #include <algorithm>
 
-#include "fuseecore/runtime/log.h"
 #include "gateway/commands/command_table.h"
+#include "gateway/commands/invoke.h"
+#include "gateway/commands/multi.h"
 
 namespace fusee {
 namespace {
@@ -20,38 +21,7 @@ bool is_transactional(const Request& request) {
 }
 
 void invoke(Call::Context& context, const RequestBatch& batch, const Request& request) {
-  const size_t start = context.reply.position();
-  Call call(context, *request.command, batch.words_of(request));
-  ++context.tally.commands;
-  try {
-    request.command->run(call);
-  } catch (const CommandError& error) {
-    context.reply.rewind(start);
-    context.reply.error(error.what());
-    ++context.tally.errors;
-  }
-}
-
-// Call it in a catch block. Rethrows anything that is not a failure of the pool.
-std::string describe_pool_failure() {
-  try {
-    throw;
-  } catch (const OutOfMemory&) {
-    return std::string(errors::kOutOfMemory);
-  } catch (const Unavailable& error) {
-    return fmt::format(errors::kUnavailable, error.what());
-  } catch (const Corruption& error) {
-    log_warning(fmt::format("The pool is damaged: {}", error.what()));
-    return fmt::format(errors::kCorruption, error.what());
-  }
-}
-
-// Call it in a catch block. Replaces what was written since `start` with an error per command.
-void report_failure(Call::Context& context, size_t start, size_t commands) {
-  context.reply.rewind(start);
-  const std::string text = describe_pool_failure();
-  for (size_t i = 0; i < commands; ++i) context.reply.error(text);
-  context.tally = {.commands = commands, .errors = commands};
+  invoke(context, *request.command, batch.words_of(request));
 }
 
 }  // namespace
@@ -64,9 +34,9 @@ Executor::Executor(GatewayState& gateway, Peer& peer)
 
 void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
   Reply reply(output, peer_.protocol, gateway_.settings.normal_output_limit().hard_bytes);
-  Call::Context context{gateway_, peer_, reply};
-  if (!is_transactional(batch.requests[batch.answered])) {
-    return answer_outside_transaction(context, batch);
+  Call::Context context{gateway_, peer_, reply, effects_};
+  if (peer_.multi.open || !is_transactional(batch.requests[batch.answered])) {
+    return answer_alone(context, batch);
   }
   const Run run = plan_run(batch);
   if (!merges_ || !answer_merged(context, batch, run)) answer_separately(context, batch, run);
@@ -104,9 +74,7 @@ void Executor::answer_separately(Call::Context& context, RequestBatch& batch, co
     if (start >= reply_limit) return;
     try {
       client.transact(keys.subspan(first_key, request.keys_end - first_key), [&](Transaction& db) {
-        context.reply.rewind(start);
-        context.tally = {};
-        context.transaction = &db;
+        begin_attempt(context, db, start);
         invoke(context, batch, request);
       });
     } catch (const std::exception&) {
@@ -124,9 +92,7 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch, const 
   size_t answered = 0;
   try {
     const uint32_t conflicts = gateway_.client.transact(batch.keys, [&](Transaction& db) {
-      context.reply.rewind(start);
-      context.tally = {};
-      context.transaction = &db;
+      begin_attempt(context, db, start);
       answered = 0;
       do {
         invoke(context, batch, run.requests[answered++]);
@@ -148,13 +114,32 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch, const 
   return true;
 }
 
-void Executor::answer_outside_transaction(Call::Context& context, RequestBatch& batch) {
+void Executor::answer_alone(Call::Context& context, RequestBatch& batch) {
   const Request& request = batch.requests[batch.answered++];
+  const Words words = batch.words_of(request);
   const size_t start = context.reply.position();
   peer_.last_command = request.command;
-  if (request.command == nullptr) return refuse(context, batch.words_of(request));
+  if (peer_.multi.open && queue_in_multi(context, request.command, words)) return;
+  if (request.command == nullptr) return refuse(context, words);
+  effects_.clear();
   try {
-    invoke(context, batch, request);
+    if (request.command->scope >= Scope::either) {
+      invoke(context, batch, request);
+    } else {
+      std::vector<std::string> wait_notes;
+      context.wait_notes = &wait_notes;
+      batch.keys.clear();
+      request.command->for_each_key(words, [&](std::string_view name, auto&) {
+        batch.keys.push_back({peer_.db, name});
+      });
+      const uint32_t selected = peer_.db;
+      const absl::Cleanup restore = [&] { peer_.db = selected; };
+      gateway_.client.transact_alone(batch.keys, [&](Transaction& db) {
+        begin_attempt(context, db, start);
+        peer_.db = selected;
+        invoke(context, batch, request);
+      });
+    }
   } catch (const std::exception&) {
     report_failure(context, start, 1);
   }

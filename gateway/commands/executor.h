@@ -35,11 +35,12 @@ class Executor {
   Run plan_run(RequestBatch& batch) const;
   void answer_separately(Call::Context& context, RequestBatch& batch, const Run& run);
   bool answer_merged(Call::Context& context, RequestBatch& batch, const Run& run);
-  void answer_outside_transaction(Call::Context& context, RequestBatch& batch);
+  void answer_alone(Call::Context& context, RequestBatch& batch);
   void refuse(Call::Context& context, Words words);
 
   GatewayState& gateway_;
   Peer& peer_;
+  Effects effects_;
   const bool merges_;
   size_t run_limit_;
 };

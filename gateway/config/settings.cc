@@ -153,6 +153,12 @@ std::vector<Setting> make_settings() {
              kMaxInt64),
       several_words({"client-output-buffer-limit", get_output_limits, set_output_limits}),
 
+      number("busy-reply-threshold", &Settings::busy_reply_threshold_ms, read_count, 0, kMaxInt64),
+      number("lua-time-limit", &Settings::busy_reply_threshold_ms, read_count, 0, kMaxInt64),
+      number("script-time-limit", &Settings::script_time_limit_ms, read_count, 1, kMaxInt32),
+      number("script-memory-limit", &Settings::script_memory_bytes, read_size, kMegabyte,
+             kMaxInt64),
+
       number("hash-max-listpack-entries", &Settings::hash_packed_entries, read_count, 0, kMaxInt64),
       number("hash-max-listpack-value", &Settings::hash_packed_bytes, read_size, 0, kMaxInt64),
       number("hash-max-ziplist-entries", &Settings::hash_packed_entries, read_count, 0, kMaxInt64),

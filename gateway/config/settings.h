@@ -31,6 +31,10 @@ struct Settings {
   std::array<OutputLimit, 3> output_limits{
       {{uint64_t{2} << 30, 0, 0}, {256 << 20, 64 << 20, 60}, {32 << 20, 8 << 20, 60}}};
 
+  uint64_t busy_reply_threshold_ms = 5000;
+  uint64_t script_time_limit_ms = 60'000;
+  uint64_t script_memory_bytes = uint64_t{1} << 30;
+
   // When collections leave their packed forms.
   uint64_t hash_packed_entries = 512;
   uint64_t hash_packed_bytes = 64;

@@ -2,14 +2,21 @@
 
 #include <algorithm>
 
+#include "gateway/text/numbers.h"
+
 namespace fusee {
 
-void Reply::verbatim(std::string_view text) {
+void Reply::real(double value) {
+  const std::string text = format_double(value);
+  resp3() ? line(',', text) : bulk(text);
+}
+
+void Reply::verbatim(std::string_view text, std::string_view format) {
   if (!resp3()) return bulk(text);
-  constexpr std::string_view kFormat = "txt:";
   check_room(text.size());
-  header('=', static_cast<int64_t>(kFormat.size() + text.size()));
-  literal(kFormat);
+  header('=', static_cast<int64_t>(format.size() + 1 + text.size()));
+  literal(format);
+  literal(":");
   out_.append(text);
   literal("\r\n");
 }

@@ -28,11 +28,18 @@ class Reply {
         protocol_(protocol),
         limit_bytes_(limit_bytes == 0 ? std::numeric_limits<uint64_t>::max() : limit_bytes) {}
 
+  [[nodiscard]] bool resp3() const { return protocol_ == Protocol::resp3; }
+
   void ok() { literal("+OK\r\n"); }
   void null() { resp3() ? literal("_\r\n") : literal("$-1\r\n"); }
   void null_array() { resp3() ? literal("_\r\n") : literal("*-1\r\n"); }
   void integer(int64_t value) { header(':', value); }
   void boolean_integer(bool value) { value ? literal(":1\r\n") : literal(":0\r\n"); }
+  void boolean(bool value) {
+    resp3() ? literal(value ? "#t\r\n" : "#f\r\n") : boolean_integer(value);
+  }
+  void real(double value);
+  void big_number(std::string_view digits) { resp3() ? line('(', digits) : bulk(digits); }
   // Line breaks in these two become spaces. An error starts with its code, such as "ERR".
   void status(std::string_view text) { line('+', text); }
   void error(std::string_view text) { line('-', text); }
@@ -47,9 +54,15 @@ class Reply {
     return {body, size};
   }
   // Text for people.
-  void verbatim(std::string_view text);
+  void verbatim(std::string_view text, std::string_view format = "txt");
+  // Replies that another Reply has written.
+  void raw(std::string_view bytes) {
+    check_room(bytes.size());
+    out_.append(bytes);
+  }
 
   void array(size_t items) { header('*', static_cast<int64_t>(items)); }
+  void push(size_t items) { header(resp3() ? '>' : '*', static_cast<int64_t>(items)); }
   void set(size_t items) { header(resp3() ? '~' : '*', static_cast<int64_t>(items)); }
   void map(size_t pairs) { resp3() ? header('%', static_cast<int64_t>(pairs)) : array(2 * pairs); }
   // An array of pairs, each of which starts with pair(). RESP2 has them flat.
@@ -66,6 +79,9 @@ class Reply {
 
   // The bytes not yet sent, and the way back to an earlier count.
   [[nodiscard]] size_t position() const { return out_.size(); }
+  [[nodiscard]] std::string_view since(size_t position) const {
+    return out_.view().substr(position);
+  }
   void rewind(size_t position) { out_.truncate(position); }
 
  private:
@@ -87,7 +103,6 @@ class Reply {
     return put_line_end(at);
   }
 
-  [[nodiscard]] bool resp3() const { return protocol_ == Protocol::resp3; }
   void header(char marker, int64_t number) {
     char* start = out_.reserve(kMaxHeaderBytes);
     out_.commit(put_header(start, marker, number) - start);

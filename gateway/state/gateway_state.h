@@ -10,6 +10,8 @@
 
 namespace fusee {
 
+class Scripting;
+
 // What commands count. A transaction's counts join the gateway's only once it has committed.
 struct Tally {
   uint64_t commands = 0;
@@ -48,6 +50,7 @@ struct GatewayState {
   GatewayStats stats;
   std::map<uint64_t, Peer*> peers;  // by id
   std::chrono::milliseconds started_at = coarse_now();
+  Scripting* scripting = nullptr;
 };
 
 }  // namespace fusee

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "gateway/resp/reply.h"
+#include "gateway/state/multi_state.h"
 
 namespace fusee {
 
@@ -48,6 +49,7 @@ class Peer {
   std::string name;
   std::string library_name;
   std::string library_version;
+  MultiState multi;
 };
 
 }  // namespace fusee

@@ -1,5 +1,6 @@
 #include "gateway/text/numbers.h"
 
+#include <array>
 #include <cerrno>
 #include <charconv>
 #include <cmath>
@@ -9,6 +10,23 @@
 #include "gateway/text/ascii.h"
 
 namespace fusee {
+namespace {
+
+template <typename Float>
+std::optional<Float> parse_with(Float (*convert)(const char*, char**), std::string_view text) {
+  if (text.empty() || is_space(text.front())) return std::nullopt;
+  const std::string terminated(text);
+  char* end = nullptr;
+  errno = 0;
+  const Float value = convert(terminated.c_str(), &end);
+  const bool out_of_range = errno == ERANGE && (std::isinf(value) || value == 0);
+  if (end != terminated.data() + terminated.size() || out_of_range || std::isnan(value)) {
+    return std::nullopt;
+  }
+  return value;
+}
+
+}  // namespace
 
 std::optional<int64_t> parse_integer(std::string_view text) {
   const std::string_view digits = text.substr(text.starts_with('-') ? 1 : 0);
@@ -20,16 +38,20 @@ std::optional<int64_t> parse_integer(std::string_view text) {
 }
 
 std::optional<long double> parse_long_double(std::string_view text) {
-  if (text.empty() || text.size() > kMaxFloatChars || is_space(text.front())) return std::nullopt;
-  const std::string terminated(text);
-  char* end = nullptr;
-  errno = 0;
-  const long double value = std::strtold(terminated.c_str(), &end);
-  const bool out_of_range = errno == ERANGE && (std::isinf(value) || value == 0);
-  if (end != terminated.data() + terminated.size() || out_of_range || std::isnan(value)) {
-    return std::nullopt;
-  }
-  return value;
+  if (text.size() > kMaxFloatChars) return std::nullopt;
+  return parse_with(std::strtold, text);
+}
+
+std::optional<double> parse_double(std::string_view text) {
+  return parse_with(std::strtod, text);
+}
+
+std::string format_double(double value) {
+  std::array<char, 32> text{};
+  char* end =
+      std::to_chars(text.data(), text.data() + text.size(), value, std::chars_format::general, 17)
+          .ptr;
+  return {text.data(), end};
 }
 
 std::string format_long_double(long double value) {

@@ -21,6 +21,12 @@ inline constexpr size_t kMaxFloatChars = 5119;
 // Up to 17 decimals and no exponent. `value` must be finite.
 [[nodiscard]] std::string format_long_double(long double value);
 
+// The same rules, with strtod.
+[[nodiscard]] std::optional<double> parse_double(std::string_view text);
+
+// Seventeen significant digits, "inf" or "-inf".
+[[nodiscard]] std::string format_double(double value);
+
 // What strtoul takes, except leading space and overflow.
 [[nodiscard]] std::optional<uint64_t> parse_cursor(std::string_view text);
 

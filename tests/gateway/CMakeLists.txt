@@ -3,13 +3,13 @@ fusee_test(gateway_unit_test SOURCES config_file_test.cc resp_test.cc text_test.
 target_compile_definitions(gateway_unit_test
                            PRIVATE FUSEE_SAMPLE_CONFIG="${PROJECT_SOURCE_DIR}/conf/fusee.conf")
 
-add_library(fusee_redis_support STATIC comparison.cc oracle.cc redis_client.cc)
+add_library(fusee_redis_support STATIC comparison.cc oracle.cc random_commands.cc redis_client.cc)
 target_link_libraries(fusee_redis_support PUBLIC fusee_gateway fusee_test_support
                       PRIVATE PkgConfig::hiredis)
 
 # A program whose cases share clusters, so it is one CTest test.
 function(fusee_gateway_test name)
-  add_executable(${name} ${name}.cc ${ARGN})
+  add_executable(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE fusee_redis_support GTest::gtest_main)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
   add_dependencies(${name} fusee fusee-gateway fusee-master fusee-memnode)
@@ -17,6 +17,13 @@ function(fusee_gateway_test name)
   set_tests_properties(${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
-fusee_gateway_test(differential_test random_commands.cc transcripts.cc)
-fusee_gateway_test(server_test limits_test.cc)
-fusee_gateway_test(cross_gateway_test collections_test.cc)
+fusee_gateway_test(differential_test differential_test.cc transcripts.cc)
+fusee_gateway_test(server_test server_test.cc limits_test.cc)
+fusee_gateway_test(cross_gateway_test cross_gateway_test.cc collections_test.cc)
+
+foreach(name types_test multi_test scripting_test messaging_test rdb_test operations_test)
+  file(GLOB sources CONFIGURE_DEPENDS ${name}/*.cc)
+  if(sources)
+    fusee_gateway_test(${name} ${sources})
+  endif()
+endforeach()

@@ -71,8 +71,19 @@ std::string shown(const std::string& bytes) {
 
 }  // namespace
 
+std::vector<Args> requests_of(std::string_view text) {
+  std::vector<Args> all;
+  for (size_t start = 0; start < text.size();) {
+    const size_t end = std::min(text.find_first_of(";\n", start), text.size());
+    if (end > start) all.push_back(args_of(text.substr(start, end - start)));
+    start = end + 1;
+  }
+  return all;
+}
+
 testing::AssertionResult answer_alike(RedisClient& ours, RedisClient& redis,
-                                      const std::vector<Args>& requests, size_t depth) {
+                                      const std::vector<Args>& requests, size_t depth,
+                                      const Tolerance& tolerance) {
   for (size_t first = 0; first < requests.size(); first += depth) {
     const auto start = requests.begin() + static_cast<ptrdiff_t>(first);
     const std::vector<Args> part(
@@ -81,6 +92,7 @@ testing::AssertionResult answer_alike(RedisClient& ours, RedisClient& redis,
     const auto expected = redis.pipeline(part);
     for (size_t i = 0; i < part.size(); ++i) {
       if (agree(part[i], got[i], expected[i])) continue;
+      if (tolerance && tolerance(part[i], got[i], expected[i])) continue;
       auto failure = testing::AssertionFailure() << "request " << first + i << ":";
       for (const std::string& arg : part[i]) failure << " " << shown(arg);
       return failure << "\n  Fusee: " << shown(got[i]) << "\n  Redis: " << shown(expected[i]);

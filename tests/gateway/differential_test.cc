@@ -2,25 +2,15 @@
 #include <optional>
 
 #include "gateway/commands/command_table.h"
-#include "tests/gateway/comparison.h"
-#include "tests/gateway/fabric_test.h"
-#include "tests/gateway/oracle.h"
+#include "tests/gateway/differential_fixture.h"
 #include "tests/gateway/random_commands.h"
 #include "tests/gateway/transcripts.h"
 
 namespace fusee::test {
 namespace {
 
-class Differential : public FabricTest<1> {
+class Differential : public DifferentialFixture<> {
  protected:
-  testing::AssertionResult compare(const std::vector<Args>& requests, int protocol, size_t depth) {
-    RedisClient ours = connect();
-    RedisClient redis(oracle_.port());
-    const auto started =
-        answer_alike(ours, redis, {{"FLUSHALL"}, {"HELLO", std::to_string(protocol)}}, 1);
-    return started ? answer_alike(ours, redis, requests, depth) : started;
-  }
-
   // Everything that each server sends before it closes the connection.
   void expect_same_stream(const std::string& bytes, bool then_end) {
     const auto stream = [&](RedisClient client) {
@@ -30,15 +20,13 @@ class Differential : public FabricTest<1> {
     };
     EXPECT_EQ(stream(connect()), stream(RedisClient(oracle_.port()))) << bytes.substr(0, 100);
   }
-
-  Oracle oracle_;
 };
 
 TEST_P(Differential, Transcripts) {
   for (const Transcript& transcript : transcripts()) {
     for (const int protocol : {2, 3}) {
       for (const size_t depth : {1, 1000}) {
-        EXPECT_TRUE(compare(transcript.requests(), protocol, depth))
+        EXPECT_TRUE(compare(requests_of(transcript.text), protocol, depth))
             << transcript.name << ", RESP" << protocol << ", depth " << depth;
       }
     }

@@ -149,16 +149,6 @@ memory usage n samples -1; memory usage n samples x; memory usage n samples; mem
 
 }  // namespace
 
-std::vector<Args> Transcript::requests() const {
-  std::vector<Args> all;
-  for (size_t start = 0; start < text.size();) {
-    const size_t end = std::min(text.find_first_of(";\n", start), text.size());
-    if (end > start) all.push_back(args_of(text.substr(start, end - start)));
-    start = end + 1;
-  }
-  return all;
-}
-
 std::span<const Transcript> transcripts() {
   return kTranscripts;
 }

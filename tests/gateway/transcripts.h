@@ -2,9 +2,6 @@
 
 #include <span>
 #include <string_view>
-#include <vector>
-
-#include "tests/gateway/redis_client.h"
 
 namespace fusee::test {
 
@@ -12,8 +9,6 @@ namespace fusee::test {
 struct Transcript {
   std::string_view name;
   std::string_view text;
-
-  [[nodiscard]] std::vector<Args> requests() const;
 };
 
 std::span<const Transcript> transcripts();

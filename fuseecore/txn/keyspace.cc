@@ -1,4 +1,4 @@
-#include "fuseecore/client/keyspace.h"
+#include "fuseecore/txn/keyspace.h"
 
 #include <bit>
 
@@ -19,13 +19,13 @@ constexpr size_t kLineBytes = 64;
 
 // Takes one step under a pin of its own, and returns how many keys it visited.
 uint64_t visit_step(Core& core, Batch& batch, Scanner& scanner, uint32_t db, ScanCursor& cursor,
-                    uint64_t wanted, Client::KeyVisitor visit) {
-  const Gate::Pin pin(core.gate);
+                    uint64_t wanted, KeyVisitor visit, Gate::Pin::Waits waits) {
+  const Gate::Pin pin(core.gate, waits);
   cursor = scanner.step(cursor, wanted);
   const int64_t now_ms = core.pool.scheduler().unix_ms();
   uint64_t visited = 0;
   for (const ObjectHeader* object : scanner.objects()) {
-    if (object->space != core.catalog.space_of(db)) continue;
+    if (object->space != core.catalog.space_of(db) || object->is_trace()) continue;
     if (object->has(kHasDeadline) && now_ms > object->deadline_ms()) continue;
     const auto type = static_cast<ValueType>(object->value_type);
     if (const TreeRef tree = name_tree_of(*object)) {
@@ -81,7 +81,8 @@ void prefetch_objects(const Pool& pool, const Target& target, bool for_writing) 
 
 }  // namespace
 
-uint64_t scan(Core& core, uint32_t db, uint64_t cursor, uint64_t count, Client::KeyVisitor visit) {
+uint64_t scan(Core& core, uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor visit,
+              Gate::Pin::Waits waits) {
   Batch batch(core.pool);
   Scanner scanner(batch, core.directory);
   ScanCursor position = ScanCursor::from_number(cursor);
@@ -90,17 +91,18 @@ uint64_t scan(Core& core, uint32_t db, uint64_t cursor, uint64_t count, Client::
     // Other databases' keys take up part of each step, so the steps grow.
     const uint64_t wanted = std::min<uint64_t>(count - visited, 4096)
                             << std::min<uint64_t>(step * 2, 12);
-    visited += visit_step(core, batch, scanner, db, position, wanted, visit);
+    visited += visit_step(core, batch, scanner, db, position, wanted, visit, waits);
     if (position.number() == 0) break;
     if (step % 16 == 15) core.pool.scheduler().yield();
   }
   return position.number();
 }
 
-std::optional<std::string> random_key(Core& core, uint32_t db) {
-  if (key_counts(core)[db].keys == 0) return std::nullopt;
-  Scheduler& scheduler = core.pool.scheduler();
+std::optional<std::string> random_key(Core& core, uint32_t db, Gate::Pin::Waits waits) {
   Batch batch(core.pool);
+  if (const Gate::Pin pin(core.gate, waits); core.counter.sum(batch)[db].keys == 0)
+    return std::nullopt;
+  Scheduler& scheduler = core.pool.scheduler();
   Scanner scanner(batch, core.directory);
   ScanCursor cursor{
       static_cast<uint32_t>(scheduler.random()),
@@ -114,7 +116,8 @@ std::optional<std::string> random_key(Core& core, uint32_t db) {
   // From a random place to the end and, if that gives too few, once more from the start.
   uint32_t ends_reached = 0;
   for (uint64_t step = 0; ends_reached < 2 && seen < (step < 2 ? kRandomSample : 1); ++step) {
-    visit_step(core, batch, scanner, db, cursor, step < 2 ? kRandomSample : UINT64_MAX, sample);
+    visit_step(core, batch, scanner, db, cursor, step < 2 ? kRandomSample : UINT64_MAX, sample,
+               waits);
     if (cursor.number() == 0) ++ends_reached;
     if (step % 16 == 15) scheduler.yield();
   }
@@ -135,7 +138,7 @@ void prefetch(const Core& core, std::span<const Key> keys, bool for_writing) {
     size_t count = 0;
     for (; !keys.empty() && count < targets.size(); keys = keys.subspan(1)) {
       const Key& key = keys.front();
-      if (key.db >= kDatabases || key.name.size() > kMaxPackedKeyBytes) continue;
+      if (key.db > kInternalDb || key.name.size() > kMaxPackedKeyBytes) continue;
       const KeyHash hash = KeyHash::of(geometry.hash_seed, core.catalog.space_of(key.db), key.name);
       const Address subtable = core.directory.find(hash.tag()).subtable;
       const auto starts = hash.buckets(geometry.subtable_groups);

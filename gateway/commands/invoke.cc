@@ -1,0 +1,59 @@
+#include "gateway/commands/invoke.h"
+
+#include <fmt/core.h>
+
+#include "fuseecore/runtime/log.h"
+
+namespace fusee {
+namespace {
+
+std::string describe_failure() {
+  try {
+    throw;
+  } catch (const AbortedCommand& error) {
+    return error.what();
+  } catch (const OutOfMemory&) {
+    return std::string(errors::kOutOfMemory);
+  } catch (const Unavailable& error) {
+    return fmt::format(errors::kUnavailable, error.what());
+  } catch (const Corruption& error) {
+    log_warning(fmt::format("The pool is damaged: {}", error.what()));
+    return fmt::format(errors::kCorruption, error.what());
+  }
+}
+
+}  // namespace
+
+void invoke(Call::Context& context, const Command& command, Words words) {
+  const size_t start = context.reply.position();
+  Call call(context, command, words);
+  ++context.tally.commands;
+  try {
+    command.run(call);
+  } catch (const CommandError& error) {
+    context.reply.rewind(start);
+    context.reply.error(error.what());
+    ++context.tally.errors;
+  }
+}
+
+void Call::run_nested(const Command& command, Words words, Reply& reply, Nesting nesting) const {
+  Context inner{.gateway = context_.gateway,
+                .peer = context_.peer,
+                .reply = reply,
+                .effects = context_.effects,
+                .transaction = context_.transaction,
+                .nesting = nesting};
+  invoke(inner, command, words);
+  context_.tally += inner.tally;
+}
+
+void report_failure(Call::Context& context, size_t start, size_t commands) {
+  context.reply.rewind(start);
+  const std::string text = describe_failure();
+  for (size_t i = 0; i < commands; ++i) context.reply.error(text);
+  context.tally = {.commands = commands, .errors = commands};
+  context.effects.clear();
+}
+
+}  // namespace fusee

@@ -1,0 +1,22 @@
+#pragma once
+
+#include "gateway/commands/call.h"
+
+namespace fusee {
+
+// Runs a command once. A CommandError becomes its reply.
+void invoke(Call::Context& context, const Command& command, Words words);
+
+// Starts a transaction's body: drops what an earlier attempt left, back to the reply's `start`.
+inline void begin_attempt(Call::Context& context, Transaction& db, size_t start) {
+  context.reply.rewind(start);
+  context.tally = {};
+  context.effects.clear();
+  context.transaction = &db;
+}
+
+// Call it in a catch block. If the pool failed or the command was aborted, replaces what was
+// written since `start` with an error per command. Rethrows anything else.
+void report_failure(Call::Context& context, size_t start, size_t commands);
+
+}  // namespace fusee

@@ -1,0 +1,7 @@
+#include "gateway/commands/families.h"
+
+namespace fusee {
+
+void add_script_commands(CommandTable& /*table*/) {}
+
+}  // namespace fusee
