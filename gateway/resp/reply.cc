@@ -7,8 +7,7 @@
 namespace fusee {
 
 void Reply::real(double value) {
-  const std::string text = format_double(value);
-  resp3() ? line(',', text) : bulk(text);
+  real_text(format_double(value));
 }
 
 void Reply::verbatim(std::string_view text, std::string_view format) {

@@ -39,6 +39,7 @@ class Reply {
     resp3() ? literal(value ? "#t\r\n" : "#f\r\n") : boolean_integer(value);
   }
   void real(double value);
+  void real_text(std::string_view digits) { resp3() ? line(',', digits) : bulk(digits); }
   void big_number(std::string_view digits) { resp3() ? line('(', digits) : bulk(digits); }
   // Line breaks in these two become spaces. An error starts with its code, such as "ERR".
   void status(std::string_view text) { line('+', text); }
