@@ -57,6 +57,13 @@ RankRange rank_range(int64_t start, int64_t stop, uint64_t size) {
   return {static_cast<uint64_t>(start), static_cast<uint64_t>(stop - start + 1)};
 }
 
+RankRange part_of(RankRange whole, RankRange part, Direction direction) {
+  if (part.first >= whole.count) return {};
+  const uint64_t rest = whole.count - part.first;
+  const uint64_t count = std::min(part.count, rest);
+  return {whole.first + (direction == Direction::forward ? part.first : rest - count), count};
+}
+
 MultiPop parse_multi_pop(Words words, std::string_view first_end, std::string_view other_end) {
   const uint64_t keys = to_integer_from(words[0], 1, errors::kNumKeys);
   if (keys + 1 >= words.size()) throw CommandError(errors::kSyntax);

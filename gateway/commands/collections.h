@@ -30,12 +30,10 @@ Collection* find_or_create(const Call& call, Key key, ValueType type);
 // An integer of at least `least`; anything else gives `error`.
 int64_t to_integer_from(std::string_view word, int64_t least, std::string_view error);
 
-struct RankRange {
-  uint64_t first = 0;
-  uint64_t count = 0;
-};
 // From `start` to `stop` inclusive, where negative indexes count from the end.
 RankRange rank_range(int64_t start, int64_t stop, uint64_t size);
+// As much of `part` as lies in `whole`, counting from the end at which `direction` starts.
+RankRange part_of(RankRange whole, RankRange part, Direction direction);
 
 // The arguments of LMPOP and its kin: numkeys key... END [COUNT count]
 struct MultiPop {

@@ -22,6 +22,7 @@ class Element {
   Element(std::string_view name, std::string_view value) : name_(name), value_(value) {}
   explicit Element(Item& item) : item_(&item) {}
 
+  [[nodiscard]] bool is_packed() const { return item_ == nullptr; }
   [[nodiscard]] std::string_view name() const {
     return item_ != nullptr ? item_->key().substr(kMemberHashBytes) : name_;
   }

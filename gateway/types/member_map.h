@@ -17,6 +17,11 @@ struct PackedLimits {
   uint64_t string_bytes = 0;
 };
 
+struct RankRange {
+  uint64_t first = 0;
+  uint64_t count = 0;
+};
+
 // A view of a collection as values by name: a hash, or a set's or a sorted set's members.
 //
 // A small one is a Packed sequence of names and values, in the order of insertion. A large one is
@@ -51,7 +56,6 @@ class MemberMap {
   // Reads about `count` members, or all if packed. Returns the next cursor, or zero at the end.
   [[nodiscard]] uint64_t scan(uint64_t cursor, uint64_t count, Element::Reader read) const;
 
- protected:
   [[nodiscard]] std::string_view packed_bytes() const {
     return collection_ != nullptr ? collection_->packed() : std::string_view();
   }

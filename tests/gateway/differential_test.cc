@@ -82,7 +82,10 @@ TEST_P(Differential, CommandInfo) {
     ASSERT_TRUE(answer_alike(ours, redis, {{"HELLO", protocol}}, 1));
     for (const Command& command : CommandTable::instance().with_subcommands()) {
       if (!oracle_has(command)) continue;
-      EXPECT_EQ(command_facts(ours, command.name), command_facts(redis, command.name));
+      std::vector<std::string> expected = command_facts(redis, command.name);
+      // Redis 7.2 gave these an option, and so another arity.
+      if (command.name == "zrank" || command.name == "zrevrank") expected.at(1) = ":-3\r\n";
+      EXPECT_EQ(command_facts(ours, command.name), expected);
     }
   }
 }
