@@ -19,31 +19,40 @@ void require(bool condition, std::string_view complaint, std::string_view subjec
 }
 
 bool starts_with_any(std::string_view reply, std::string_view markers) {
-  return reply.find_first_of(markers) == 0;
+  return !reply.empty() && markers.find(reply.front()) != std::string_view::npos;
 }
 
 int64_t header_number(std::string_view reply) {
   return std::stoll(std::string(reply.substr(1, reply.find('\r') - 1)));
 }
 
-// The length of the first reply, or zero if it is not all there.
-size_t reply_length(std::string_view bytes) {
-  size_t length = 0;
-  for (int64_t missing = 1; missing > 0; --missing) {
-    const std::string_view rest = bytes.substr(length);
-    const size_t line_end = rest.find("\r\n");
-    if (line_end == std::string_view::npos) return 0;
-    length += line_end + 2;
-    if (starts_with_any(rest, "+-:_,#(") || header_number(rest) < 0) continue;
-    if (starts_with_any(rest, "$=")) {
-      length += header_number(rest) + 2;
-    } else {
-      missing += header_number(rest) * (rest[0] == '%' ? 2 : 1);
+// Finds where a reply ends, and resumes where it stopped when more bytes have come.
+class ReplyMeasure {
+ public:
+  // The length of the first reply, or zero if it is not all there.
+  size_t length_in(std::string_view bytes) {
+    for (; missing_ > 0; --missing_) {
+      const size_t line_end = bytes.find("\r\n", length_);
+      if (line_end == std::string_view::npos) return 0;
+      const std::string_view line = bytes.substr(length_, line_end - length_);
+      length_ = line_end + 2;
+      if (starts_with_any(line, "+-:_,#(")) continue;
+      const int64_t count = header_number(line);
+      if (count < 0) continue;
+      if (starts_with_any(line, "$=!")) {
+        length_ += count + 2;
+      } else {
+        require(starts_with_any(line, "*~>%"), "not a reply: ", line);
+        missing_ += count * (line[0] == '%' ? 2 : 1);
+      }
     }
-    if (length > bytes.size()) return 0;
+    return length_ <= bytes.size() ? length_ : 0;
   }
-  return length;
-}
+
+ private:
+  size_t length_ = 0;
+  int64_t missing_ = 1;
+};
 
 }  // namespace
 
@@ -81,10 +90,13 @@ std::string text_of(std::string_view reply) {
 }
 
 std::vector<std::string> elements_of(std::string_view reply) {
-  require(starts_with_any(reply, "*~%"), "not an aggregate: ", reply);
+  require(starts_with_any(reply, "*~>%"), "not an aggregate: ", reply);
   std::vector<std::string> elements;
   for (reply.remove_prefix(reply.find('\n') + 1); !reply.empty();) {
-    reply.remove_prefix(elements.emplace_back(reply.substr(0, reply_length(reply))).size());
+    const size_t length = ReplyMeasure().length_in(reply);
+    require(length > 0, "a cut reply: ", reply);
+    elements.emplace_back(reply.substr(0, length));
+    reply.remove_prefix(length);
   }
   return elements;
 }
@@ -143,8 +155,8 @@ bool RedisClient::read_more() {
 }
 
 std::string RedisClient::receive() {
-  while (true) {
-    if (const size_t length = reply_length(std::string_view(input_).substr(taken_))) {
+  for (ReplyMeasure measure;;) {
+    if (const size_t length = measure.length_in(std::string_view(input_).substr(taken_))) {
       taken_ += length;
       return input_.substr(taken_ - length, length);
     }

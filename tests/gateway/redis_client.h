@@ -20,7 +20,7 @@ std::string encode(const Args& args);
 // These take raw replies, and throw if they are of another type.
 int64_t integer_of(std::string_view reply);
 std::string text_of(std::string_view reply);
-// The raw elements of an array or a set, or the keys and values of a map.
+// The raw elements of an array, a set or a push, or the keys and values of a map.
 std::vector<std::string> elements_of(std::string_view reply);
 
 // A blocking client on loopback. hiredis connects and encodes the requests; replies stay raw
