@@ -181,9 +181,10 @@ void Attempt::assign(Entry& entry, const Value& value, Arena arena) {
   value.packed.copy(draft(entry, value, arena), value.packed.size());
 }
 
-TreeRef Attempt::write_tree(const TreeRef& root, uint64_t offset, std::string_view bytes) {
+TreeRef Attempt::write_tree(const TreeRef& root, uint64_t offset, std::string_view bytes,
+                            Arena arena) {
   if (bytes.empty()) return root;
-  work_.nodes.begin_edit(work_.id(), Arena::data);
+  work_.nodes.begin_edit(work_.id(), arena);
   return byte_tree::write(work_.nodes, root, offset, bytes);
 }
 
@@ -269,7 +270,7 @@ void Attempt::put(Key key, std::string_view bytes, int64_t deadline_ms, ValueTyp
   if (bytes.size() <= work_.core.pool.tuning().packed_value_bytes) {
     value.packed = bytes;
   } else {
-    value.tree = write_tree({}, 0, bytes);
+    value.tree = write_tree({}, 0, bytes, Arena::data);
   }
   discard(entry);
   assign(entry, value, Arena::data);
@@ -277,7 +278,19 @@ void Attempt::put(Key key, std::string_view bytes, int64_t deadline_ms, ValueTyp
 
 void Attempt::write_at(Key key, uint64_t offset, std::string_view bytes) {
   require_size(offset, bytes.size());
+  overwrite(entry_for(key), offset, bytes, Arena::data);
+}
+
+void Attempt::amend(Key key, uint64_t offset, std::string_view bytes) {
   Entry& entry = entry_for(key);
+  const uint64_t size = current(entry).value_or(Value{}).size;
+  if (offset >= size || bytes.size() > size - offset) {
+    throw std::out_of_range("an amendment goes past the value's end");
+  }
+  overwrite(entry, offset, bytes, arena_for_moving(entry));
+}
+
+void Attempt::overwrite(Entry& entry, uint64_t offset, std::string_view bytes, Arena arena) {
   const std::optional<Value> found = current(entry);
   const Value old = found.value_or(Value{});
   if (old.collection != nullptr) throw std::logic_error("a collection has no bytes to write");
@@ -286,11 +299,11 @@ void Attempt::write_at(Key key, uint64_t offset, std::string_view bytes) {
   if (!bytes.empty()) value.size = std::max(old.size, offset + bytes.size());
 
   if (old.tree || value.size > work_.core.pool.tuning().packed_value_bytes) {
-    value.tree = write_tree(write_tree(old.tree, 0, old.packed), offset, bytes);
-    draft(entry, value, Arena::data);
+    value.tree = write_tree(write_tree(old.tree, 0, old.packed, arena), offset, bytes, arena);
+    draft(entry, value, arena);
     return;
   }
-  char* packed = draft(entry, value, Arena::data);
+  char* packed = draft(entry, value, arena);
   old.packed.copy(packed, old.size);
   if (bytes.empty()) return;
   if (offset > old.size) std::memset(packed + old.size, 0, offset - old.size);

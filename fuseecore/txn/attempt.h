@@ -49,6 +49,7 @@ class Attempt final : public Transaction {
   using Transaction::put;
   void put(Key key, std::string_view bytes, int64_t deadline_ms, ValueType type) override;
   void write_at(Key key, uint64_t offset, std::string_view bytes) override;
+  void amend(Key key, uint64_t offset, std::string_view bytes) override;
   Collection& create(ValueType type) override;
   void put(Key key, Collection& collection, int64_t deadline_ms) override;
   bool erase(Key key) override;
@@ -91,7 +92,8 @@ class Attempt final : public Transaction {
   // Returns where the packed bytes go. `value.packed` is not read.
   char* draft(Entry& entry, const Value& value, Arena arena);
   void assign(Entry& entry, const Value& value, Arena arena);
-  TreeRef write_tree(const TreeRef& root, uint64_t offset, std::string_view bytes);
+  TreeRef write_tree(const TreeRef& root, uint64_t offset, std::string_view bytes, Arena arena);
+  void overwrite(Entry& entry, uint64_t offset, std::string_view bytes, Arena arena);
   Collection& open_collection(ValueType type, std::string_view field);
   void draft_collections();
   void close_collections();

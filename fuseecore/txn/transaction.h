@@ -84,6 +84,8 @@ class Transaction {
   // Overwrites from `offset` on, padding with zeros and creating the key as needed. Keeps the
   // deadline. Costs O(bytes written + log size). The key may not hold a collection.
   virtual void write_at(Key key, uint64_t offset, std::string_view bytes) = 0;
+  // The same for bytes that the string already has. It works on a full pool.
+  virtual void amend(Key key, uint64_t offset, std::string_view bytes) = 0;
 
   // An empty collection that no key holds yet. Unless it is put(), it vanishes with the attempt.
   [[nodiscard]] virtual Collection& create(ValueType type) = 0;
