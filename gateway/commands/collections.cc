@@ -4,6 +4,7 @@
 #include <limits>
 #include <vector>
 
+#include "gateway/commands/deletion.h"
 #include "gateway/text/glob.h"
 #include "gateway/types/sampling.h"
 
@@ -73,6 +74,17 @@ MultiPop parse_multi_pop(Words words, std::string_view first_end, std::string_vi
   if (args.take("count", 1)) pop.count = to_integer_from(args.next(), 1, errors::kPopCount);
   args.expect_end();
   return pop;
+}
+
+void remove_members(const Call& call, ValueType type, uint32_t kind, std::string_view event) {
+  MemberMap members(find_collection(call, call.key(1), type));
+  members.prefetch(call.args_from(2));
+  int64_t removed = 0;
+  for (const std::string_view name : call.args_from(2)) removed += members.erase(name) ? 1 : 0;
+  call.reply().integer(removed);
+  if (removed == 0) return;
+  call.notify(kind, event, call.key(1));
+  if (members.size() == 0) delete_key(call, call.key(1));
 }
 
 void scan_members(const Call& call, ValueType type, ValueText value_text) {

@@ -43,6 +43,9 @@ struct MultiPop {
 };
 MultiPop parse_multi_pop(Words words, std::string_view first_end, std::string_view other_end);
 
+// All of HDEL and SREM.
+void remove_members(const Call& call, ValueType type, uint32_t kind, std::string_view event);
+
 // Gives the text that a reply shows for a member's value, in `buffer` if it needs one.
 using ValueText = std::string_view (*)(Element& member, std::string& buffer);
 

@@ -25,6 +25,7 @@ void add(Call& call, int64_t amount) {
   std::array<char, kMaxIntegerChars> text{};
   char* end = std::to_chars(text.data(), text.data() + text.size(), number).ptr;
   replace_number(call, value, {text.data(), end});
+  call.notify(event_class::kString, "incrby", call.key(1));
   call.reply().integer(number);
 }
 
@@ -55,6 +56,7 @@ void incrbyfloat(Call& call) {
   if (!std::isfinite(sum)) throw CommandError(errors::kNotFinite);
   const std::string text = format_long_double(sum);
   replace_number(call, value, text);
+  call.notify(event_class::kString, "incrbyfloat", call.key(1));
   call.reply().bulk(text);
 }
 

@@ -4,7 +4,7 @@
 
 #include <cstdint>
 
-#include "gateway/commands/call.h"
+#include "gateway/commands/deletion.h"
 
 namespace fusee {
 
@@ -38,10 +38,19 @@ inline int64_t to_deadline(const Call& call, int64_t amount, TimeForm form) {
 // Gives a key its deadline, or deletes it if that has come.
 inline void expire_at(const Call& call, Key key, int64_t deadline_ms) {
   if (deadline_ms <= call.db().now_ms()) {
-    call.db().erase(key);
+    delete_key(call, key);
   } else {
     call.db().set_deadline(key, deadline_ms);
+    call.notify(event_class::kGeneric, "expire", key);
   }
+}
+
+// False if the key, which holds `value`, had none.
+inline bool remove_deadline(const Call& call, Key key, const Value& value) {
+  if (value.deadline_ms == kNoDeadline) return false;
+  call.db().set_deadline(key, kNoDeadline);
+  call.notify(event_class::kGeneric, "persist", key);
+  return true;
 }
 
 }  // namespace fusee

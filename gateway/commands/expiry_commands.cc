@@ -64,8 +64,7 @@ void ttl(Call& call) {
 
 void persist(Call& call) {
   const auto value = call.db().find(call.key(1));
-  call.reply().boolean_integer(value && value->deadline_ms != kNoDeadline &&
-                               call.db().set_deadline(call.key(1), kNoDeadline));
+  call.reply().boolean_integer(value && remove_deadline(call, call.key(1), *value));
 }
 
 }  // namespace

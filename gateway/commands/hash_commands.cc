@@ -17,7 +17,7 @@ MemberMap hash_if_any(const Call& call) {
 }
 
 // Takes fields and values in turn, and returns how many of the fields are new.
-int64_t put_fields(const Call& call, Words pairs) {
+int64_t put_fields(const Call& call, Words pairs, std::string_view event = "hset") {
   if (pairs.size() % 2 != 0) throw CommandError(fmt::format(errors::kArity, call.command().name));
   MemberMap hash(find_or_create(call, call.key(1), ValueType::hash));
   const PackedLimits limits{call.settings().hash_packed_entries, call.settings().hash_packed_bytes};
@@ -28,6 +28,7 @@ int64_t put_fields(const Call& call, Words pairs) {
   }
   // Setting a field to what it holds is still a write.
   hash.collection()->touch();
+  call.notify(event_class::kHash, event, call.key(1));
   return added;
 }
 
@@ -46,12 +47,7 @@ void hsetnx(Call& call) {
 }
 
 void hdel(Call& call) {
-  MemberMap hash = hash_if_any(call);
-  hash.prefetch(call.args_from(2));
-  int64_t removed = 0;
-  for (const std::string_view field : call.args_from(2)) removed += hash.erase(field) ? 1 : 0;
-  if (removed > 0 && hash.size() == 0) call.db().erase(call.key(1));
-  call.reply().integer(removed);
+  remove_members(call, ValueType::hash, event_class::kHash, "hdel");
 }
 
 // A value too long to be a number comes back empty, which is no number either.
@@ -68,7 +64,7 @@ void hincrby(Call& call) {
   int64_t number = to_integer(number_in_field(call, kMaxIntegerChars), errors::kHashNotInteger);
   if (__builtin_add_overflow(number, amount, &number)) throw CommandError(errors::kOverflow);
   const std::string text = std::to_string(number);
-  put_fields(call, std::array<std::string_view, 2>{call.arg(2), text});
+  put_fields(call, std::array<std::string_view, 2>{call.arg(2), text}, "hincrby");
   call.reply().integer(number);
 }
 
@@ -81,7 +77,7 @@ void hincrbyfloat(Call& call) {
   const long double sum = *number + *amount;
   if (!std::isfinite(sum)) throw CommandError(errors::kNotFinite);
   const std::string text = format_long_double(sum);
-  put_fields(call, std::array<std::string_view, 2>{call.arg(2), text});
+  put_fields(call, std::array<std::string_view, 2>{call.arg(2), text}, "hincrbyfloat");
   call.reply().bulk(text);
 }
 

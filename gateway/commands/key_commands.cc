@@ -1,4 +1,5 @@
 #include "gateway/commands/call.h"
+#include "gateway/commands/deletion.h"
 #include "gateway/commands/families.h"
 
 namespace fusee {
@@ -6,7 +7,7 @@ namespace {
 
 void del(Call& call) {
   int64_t removed = 0;
-  for (size_t i = 1; i < call.size(); ++i) removed += call.db().erase(call.key(i)) ? 1 : 0;
+  for (size_t i = 1; i < call.size(); ++i) removed += delete_key(call, call.key(i)) ? 1 : 0;
   call.reply().integer(removed);
 }
 
@@ -25,22 +26,33 @@ void expect_source(const Call& call) {
   if (!call.db().find(call.key(1))) throw CommandError(errors::kNoSuchKey);
 }
 
+void give_new_name(const Call& call) {
+  call.db().rename(call.key(1), call.key(2));
+  call.notify(event_class::kGeneric, "rename_from", call.key(1));
+  call.notify(event_class::kGeneric, "rename_to", call.key(2));
+}
+
 void rename_key(Call& call) {
   expect_source(call);
-  if (call.key(1) != call.key(2)) call.db().rename(call.key(1), call.key(2));
+  if (call.key(1) != call.key(2)) give_new_name(call);
   call.reply().ok();
 }
 
 void renamenx(Call& call) {
   expect_source(call);
-  call.reply().boolean_integer(!call.db().find(call.key(2)) &&
-                               call.db().rename(call.key(1), call.key(2)));
+  const bool vacant = !call.db().find(call.key(2));
+  if (vacant) give_new_name(call);
+  call.reply().boolean_integer(vacant);
 }
 
 void move_key(Call& call) {
   const Key target{to_database(call.arg(2)), call.arg(1)};
   if (target == call.key(1)) throw CommandError(errors::kSameObject);
-  call.reply().boolean_integer(!call.db().find(target) && call.db().rename(call.key(1), target));
+  if (!call.db().find(call.key(1)) || call.db().find(target)) return call.reply().integer(0);
+  call.db().rename(call.key(1), target);
+  call.notify(event_class::kGeneric, "move_from", call.key(1));
+  call.notify(event_class::kGeneric, "move_to", target);
+  call.reply().integer(1);
 }
 
 void copy_key(Call& call) {
@@ -56,8 +68,12 @@ void copy_key(Call& call) {
     }
   }
   if (target == call.key(1)) throw CommandError(errors::kSameObject);
-  call.reply().boolean_integer(call.look_up(call.key(1)) && (replace || !call.db().find(target)) &&
-                               call.db().copy(call.key(1), target));
+  if (!call.look_up(call.key(1)) || (!replace && call.db().find(target))) {
+    return call.reply().integer(0);
+  }
+  call.db().copy(call.key(1), target);
+  call.notify(event_class::kGeneric, "copy_to", target);
+  call.reply().integer(1);
 }
 
 }  // namespace

@@ -1,51 +1,21 @@
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <limits>
 #include <vector>
 
-#include "gateway/commands/collections.h"
 #include "gateway/commands/families.h"
-#include "gateway/types/list.h"
+#include "gateway/commands/lists.h"
 
 namespace fusee {
 namespace {
 
-// The way into a list from each of its ends.
-constexpr Direction kLeft = Direction::forward;
-constexpr Direction kRight = Direction::backward;
 constexpr uint64_t kEveryMatch = std::numeric_limits<uint64_t>::max();
 
 List list_to_read(const Call& call) {
   return List(look_up_collection(call, call.key(1), ValueType::list));
 }
 
-List list_if_any(const Call& call, Key key) {
-  return List(find_collection(call, key, ValueType::list), call.settings().list_packed_size);
-}
-
-List list_to_grow(const Call& call, Key key) {
-  return List(find_or_create(call, key, ValueType::list), call.settings().list_packed_size);
-}
-
-void erase_if_empty(const Call& call, Key key, const List& list) {
-  if (list.size() == 0) call.db().erase(key);
-}
-
 void reply_with_length(const Call& call, const List& list) {
   call.reply().integer(static_cast<int64_t>(list.size()));
-}
-
-void reply_with_elements(const Call& call, const List& list, RankRange range, Direction direction) {
-  list.visit(range.first, range.count, direction, [&](Element& element) {
-    call.reply().bulk(element.value());
-    return true;
-  });
-}
-
-RankRange range_at(Direction end, const List& list, uint64_t wanted) {
-  const uint64_t count = std::min(wanted, list.size());
-  return {end == kLeft ? 0 : list.size() - count, count};
 }
 
 uint64_t magnitude_of(int64_t number) {
@@ -74,76 +44,13 @@ void push(Call& call) {
   for (const std::string_view value : call.args_from(2)) {
     list.insert(End == kLeft ? 0 : list.size(), value);
   }
+  note_push(call, call.key(1), End);
   reply_with_length(call, list);
 }
 
 template <Direction End>
 void push_if_present(Call& call) {
   list_if_any(call, call.key(1)).size() > 0 ? push<End>(call) : call.reply().integer(0);
-}
-
-void pop_range(const Call& call, Key key, List& list, RankRange range, Direction end) {
-  reply_with_elements(call, list, range, end);
-  list.erase(range.first, range.count);
-  erase_if_empty(call, key, list);
-}
-
-template <Direction End>
-void pop(Call& call) {
-  if (call.size() > 3) throw CommandError(fmt::format(errors::kArity, call.command().name));
-  const bool counted = call.size() == 3;
-  const uint64_t wanted = counted ? to_integer_from(call.arg(2), 0, errors::kNotPositive) : 1;
-  List list = list_if_any(call, call.key(1));
-  if (list.size() == 0) return counted ? call.reply().null_array() : call.reply().null();
-  const RankRange range = range_at(End, list, wanted);
-  if (counted) call.reply().array(range.count);
-  pop_range(call, call.key(1), list, range, End);
-}
-
-void lmpop(Call& call) {
-  const MultiPop request = parse_multi_pop(call.args_from(1), "left", "right");
-  const Direction end = request.from_first_end ? kLeft : kRight;
-  for (const std::string_view name : request.keys) {
-    const Key key{call.key(0).db, name};
-    List list = list_if_any(call, key);
-    if (list.size() == 0) continue;
-    const RankRange range = range_at(end, list, request.count);
-    call.reply().array(2);
-    call.reply().bulk(name);
-    call.reply().array(range.count);
-    return pop_range(call, key, list, range, end);
-  }
-  call.reply().null_array();
-}
-
-void move_element(const Call& call, Direction from, Direction to) {
-  List source = list_if_any(call, call.key(1));
-  if (source.size() == 0) return call.reply().null();
-  List target = list_to_grow(call, call.key(2));
-  const uint64_t rank = range_at(from, source, 1).first;
-  std::string value;
-  source.visit(rank, 1, from, [&](Element& element) {
-    value = element.value();
-    return true;
-  });
-  source.erase(rank, 1);
-  target.insert(to == kLeft ? 0 : target.size(), value);
-  erase_if_empty(call, call.key(1), source);
-  call.reply().bulk(value);
-}
-
-Direction to_list_end(std::string_view word) {
-  if (is_keyword(word, "left")) return kLeft;
-  if (is_keyword(word, "right")) return kRight;
-  throw CommandError(errors::kSyntax);
-}
-
-void lmove(Call& call) {
-  move_element(call, to_list_end(call.arg(3)), to_list_end(call.arg(4)));
-}
-
-void rpoplpush(Call& call) {
-  move_element(call, kRight, kLeft);
 }
 
 void linsert(Call& call) {
@@ -158,6 +65,7 @@ void linsert(Call& call) {
   });
   if (!pivot) return call.reply().integer(-1);
   list.insert(*pivot + (after ? 1 : 0), call.arg(4));
+  call.notify(event_class::kList, "linsert", call.key(1));
   reply_with_length(call, list);
 }
 
@@ -169,6 +77,7 @@ void lset(Call& call) {
   if (!rank) throw CommandError(errors::kIndexRange);
   list.set(*rank, call.arg(3));
   collection->touch();
+  call.notify(event_class::kList, "lset", call.key(1));
   call.reply().ok();
 }
 
@@ -189,7 +98,7 @@ void lrem(Call& call) {
   // From the right, so that the ranks still to come stay true.
   if (count >= 0) std::ranges::reverse(runs);
   for (const RankRange run : runs) list.erase(run.first, run.count);
-  erase_if_empty(call, call.key(1), list);
+  if (removed > 0) note_removal(call, "lrem", call.key(1), list);
   call.reply().integer(static_cast<int64_t>(removed));
 }
 
@@ -197,10 +106,13 @@ void ltrim(Call& call) {
   const int64_t start = to_integer(call.arg(2));
   const int64_t stop = to_integer(call.arg(3));
   List list = list_if_any(call, call.key(1));
+  if (list.size() == 0) return call.reply().ok();
   const RankRange kept = rank_range(start, stop, list.size());
   list.erase(0, kept.first);
   list.erase(kept.count, list.size() - kept.count);
-  erase_if_empty(call, call.key(1), list);
+  // Keeping everything is still a write.
+  find_collection(call, call.key(1), ValueType::list)->touch();
+  note_removal(call, "ltrim", call.key(1), list);
   call.reply().ok();
 }
 
@@ -274,7 +186,6 @@ void add_list_commands(CommandTable& table) {
   constexpr uint32_t kGrows = kWrite | kDenyOom;
   constexpr KeySpec kRead{kRo | kAccess};
   constexpr KeySpec kPushed{kRw | kInsert};
-  constexpr KeySpec kPopped{kRw | kAccess | kDelete};
   // clang-format off
   table.add({"list", Scope::transaction, acl::kList}, {
     {"lpush", -3, push<kLeft>, kGrows | kFast, {kPushed}, "1.0.0", "key element ...",
@@ -285,18 +196,6 @@ void add_list_commands(CommandTable& table) {
      "Put elements at the head of a list that exists"},
     {"rpushx", -3, push_if_present<kRight>, kGrows | kFast, {kPushed}, "2.2.0", "key element ...",
      "Put elements at the tail of a list that exists"},
-    {"lpop", -2, pop<kLeft>, kWrite | kFast, {kPopped}, "1.0.0", "key [count:integer]",
-     "Take elements from a list's head"},
-    {"rpop", -2, pop<kRight>, kWrite | kFast, {kPopped}, "1.0.0", "key [count:integer]",
-     "Take elements from a list's tail"},
-    {"lmpop", -4, lmpop, kWrite, {{.use = kPopped.use, .counted = true}}, "7.0.0",
-     "numkeys:integer key ... (LEFT | RIGHT) [COUNT=count:integer]",
-     "Take elements from the first of these lists that has any"},
-    {"lmove", 5, lmove, kGrows, {kPopped, {kRw | kInsert, 2}}, "6.2.0",
-     "source:key destination:key (LEFT | RIGHT) (LEFT | RIGHT)",
-     "Hand an element from one list's end to another's"},
-    {"rpoplpush", 3, rpoplpush, kGrows, {kPopped, {kRw | kInsert, 2}}, "1.2.0",
-     "source:key destination:key", "Hand an element from one list's tail to another's head"},
     {"linsert", 5, linsert, kGrows, {kPushed}, "2.2.0", "key (BEFORE | AFTER) pivot element",
      "Put an element next to another"},
     {"lset", 4, lset, kGrows, {{kRw | kUpdate}}, "1.0.0", "key index:integer element",
@@ -315,6 +214,7 @@ void add_list_commands(CommandTable& table) {
      "Find where an element stands in a list"},
   });
   // clang-format on
+  add_list_pop_commands(table);
 }
 
 }  // namespace fusee

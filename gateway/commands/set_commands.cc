@@ -2,6 +2,7 @@
 #include <vector>
 
 #include "gateway/commands/collections.h"
+#include "gateway/commands/deletion.h"
 #include "gateway/commands/families.h"
 #include "gateway/types/sampling.h"
 #include "gateway/types/set_algebra.h"
@@ -26,16 +27,12 @@ void sadd(Call& call) {
   for (const std::string_view member : call.args_from(2)) {
     added += set.add(member, call.settings().set_packed_integers) ? 1 : 0;
   }
+  if (added > 0) call.notify(event_class::kSet, "sadd", call.key(1));
   call.reply().integer(added);
 }
 
 void srem(Call& call) {
-  Set set = set_if_any(call);
-  set.prefetch(call.args_from(2));
-  int64_t removed = 0;
-  for (const std::string_view member : call.args_from(2)) removed += set.erase(member) ? 1 : 0;
-  if (removed > 0 && set.size() == 0) call.db().erase(call.key(1));
-  call.reply().integer(removed);
+  remove_members(call, ValueType::set, event_class::kSet, "srem");
 }
 
 void smove(Call& call) {
@@ -46,9 +43,12 @@ void smove(Call& call) {
     return call.reply().boolean_integer(source.contains(member));
   }
   if (!source.erase(member)) return call.reply().integer(0);
-  if (source.size() == 0) call.db().erase(call.key(1));
-  Set(find_or_create(call, call.key(2), ValueType::set))
-      .add(member, call.settings().set_packed_integers);
+  call.notify(event_class::kSet, "srem", call.key(1));
+  if (source.size() == 0) delete_key(call, call.key(1));
+  Set target(find_or_create(call, call.key(2), ValueType::set));
+  if (target.add(member, call.settings().set_packed_integers)) {
+    call.notify(event_class::kSet, "sadd", call.key(2));
+  }
   call.reply().integer(1);
 }
 
@@ -68,9 +68,10 @@ void spop(Call& call) {
   if (counted) call.reply().set(count);
   if (!counted && count == 0) call.reply().null();
   if (count == 0) return;
+  call.notify(event_class::kSet, "spop", call.key(1));
   if (count == set.size()) {
     reply_with_members(call.reply(), set);
-    call.db().erase(call.key(1));
+    delete_key(call, call.key(1));
     return;
   }
   const std::vector<uint64_t> ranks = distinct_ranks(call.dice(), set.size(), count);
@@ -142,9 +143,10 @@ void store_sets(Call& call) {
     return true;
   });
   if (result.size() == 0) {
-    call.db().erase(call.key(1));
+    delete_key(call, call.key(1));
   } else {
     call.db().put(call.key(1), *result.collection(), kNoDeadline);
+    call.notify(event_class::kSet, call.command().name, call.key(1));
   }
   call.reply().integer(static_cast<int64_t>(result.size()));
 }

@@ -2,6 +2,7 @@
 
 #include "gateway/commands/call.h"
 #include "gateway/commands/deadline.h"
+#include "gateway/commands/deletion.h"
 #include "gateway/commands/families.h"
 
 namespace fusee {
@@ -62,6 +63,12 @@ SetOptions parse_set_options(ArgParser args) {
   return options;
 }
 
+void store_string(const Call& call, Key key, std::string_view bytes,
+                  int64_t deadline_ms = kNoDeadline) {
+  call.db().put(key, bytes, deadline_ms);
+  call.notify(event_class::kString, "set", key);
+}
+
 void set_with_options(Call& call) {
   const SetOptions options = parse_set_options(ArgParser(call.args_from(3)));
   int64_t deadline_ms = options.expiry.deadline_ms(call);
@@ -74,14 +81,15 @@ void set_with_options(Call& call) {
   }
   const bool allowed = old ? !options.if_absent : !options.if_present;
   if (options.keep_deadline && old) deadline_ms = old->deadline_ms;
-  if (allowed) call.db().put(call.key(1), call.arg(2), deadline_ms);
+  if (allowed) store_string(call, call.key(1), call.arg(2), deadline_ms);
+  if (allowed && options.expiry.form) call.notify(event_class::kGeneric, "expire", call.key(1));
   if (!options.get) allowed ? call.reply().ok() : call.reply().null();
 }
 
 // A write that reads nothing cannot conflict, so the plain forms never call find().
 void set(Call& call) {
   if (call.size() > 3) return set_with_options(call);
-  call.db().put(call.key(1), call.arg(2));
+  store_string(call, call.key(1), call.arg(2));
   call.reply().ok();
 }
 
@@ -94,13 +102,14 @@ uint32_t set_key_use(Words words) {
 
 template <const TimeForm& Form>
 void setex(Call& call) {
-  call.db().put(call.key(1), call.arg(3), positive_deadline(call, call.arg(2), Form));
+  store_string(call, call.key(1), call.arg(3), positive_deadline(call, call.arg(2), Form));
+  call.notify(event_class::kGeneric, "expire", call.key(1));
   call.reply().ok();
 }
 
 void setnx(Call& call) {
   const bool absent = !call.db().find(call.key(1));
-  if (absent) call.db().put(call.key(1), call.arg(2));
+  if (absent) store_string(call, call.key(1), call.arg(2));
   call.reply().boolean_integer(absent);
 }
 
@@ -110,12 +119,12 @@ void get(Call& call) {
 
 void getset(Call& call) {
   get(call);
-  call.db().put(call.key(1), call.arg(2));
+  store_string(call, call.key(1), call.arg(2));
 }
 
 void getdel(Call& call) {
   get(call);
-  call.db().erase(call.key(1));
+  delete_key(call, call.key(1));
 }
 
 void getex(Call& call) {
@@ -134,8 +143,8 @@ void getex(Call& call) {
   call.reply_with(value);
   if (expiry.form) {
     expire_at(call, call.key(1), deadline_ms);
-  } else if (persist && value->deadline_ms != kNoDeadline) {
-    call.db().set_deadline(call.key(1), kNoDeadline);
+  } else if (persist) {
+    remove_deadline(call, call.key(1), *value);
   }
 }
 
@@ -152,7 +161,7 @@ void expect_pairs(const Call& call) {
 }
 
 void put_pairs(const Call& call) {
-  for (size_t i = 1; i < call.size(); i += 2) call.db().put(call.key(i), call.arg(i + 1));
+  for (size_t i = 1; i < call.size(); i += 2) store_string(call, call.key(i), call.arg(i + 1));
 }
 
 void mset(Call& call) {
@@ -188,9 +197,10 @@ int64_t write_within_limit(const Call& call, uint64_t offset, std::string_view b
 
 void append(Call& call) {
   const auto value = call.find_string(call.key(1));
-  if (value) return call.reply().integer(write_within_limit(call, value->size, call.arg(2)));
-  call.db().put(call.key(1), call.arg(2));
-  call.reply().integer(std::ssize(call.arg(2)));
+  if (!value) call.db().put(call.key(1), call.arg(2));
+  call.reply().integer(value ? write_within_limit(call, value->size, call.arg(2))
+                             : std::ssize(call.arg(2)));
+  call.notify(event_class::kString, "append", call.key(1));
 }
 
 void setrange(Call& call) {
@@ -199,6 +209,7 @@ void setrange(Call& call) {
   const int64_t length = length_of(call.find_string(call.key(1)));
   if (call.arg(3).empty()) return call.reply().integer(length);
   call.reply().integer(std::max(length, write_within_limit(call, offset, call.arg(3))));
+  call.notify(event_class::kString, "setrange", call.key(1));
 }
 
 void getrange(Call& call) {
