@@ -8,19 +8,12 @@
 #include "fuseecore/runtime/finally.h"
 #include "fuseecore/runtime/log.h"
 #include "gateway/config/process_settings.h"
+#include "gateway/config/shared_settings.h"
 #include "gateway/net/server.h"
 #include "gateway/scripting/scripting.h"
 
 namespace fusee {
 namespace {
-
-void fit_clients_to_descriptors(Settings& settings) {
-  const uint64_t room = make_room_for_clients();
-  if (settings.max_clients <= room) return;
-  log_warning(fmt::format("Lowering maxclients from {} to {}; raise `ulimit -n` for more",
-                          settings.max_clients, room));
-  settings.max_clients = room;
-}
 
 std::string make_run_id(Scheduler& scheduler) {
   return fmt::format("{:016x}{:016x}{:08x}", scheduler.random(), scheduler.random(),
@@ -56,34 +49,57 @@ void limit_shutdown(EventLoop& loop, StopSignal& stop) {
   });
 }
 
+// Each part registers with the bus before it starts, and outlasts it.
+void serve(GatewayState& gateway, std::vector<Listener> listeners, StopSignal& stop) {
+  SharedSettings shared_settings(gateway);
+  gateway.shared_settings = &shared_settings;
+  Messaging messaging(gateway);
+  gateway.messaging = &messaging;
+  Scripting scripting(gateway);
+  gateway.scripting = &scripting;
+  Server server(gateway, std::move(listeners));
+  const auto run = [&] {
+    gateway.bus.start();
+    shared_settings.start();
+    server.run(stop);
+  };
+  // Until the session has left, the sweep may still find keys to announce.
+  const auto leave = [&] {
+    shared_settings.stop();
+    gateway.bus.announce_leave();
+    run_finally([&] { gateway.session.leave(); }, [&] { gateway.bus.stop(); });
+  };
+  run_finally(run, leave);
+}
+
 }  // namespace
 
 void run_gateway(GatewayOptions options) {
-  apply_log_level(options.settings);
-  fit_clients_to_descriptors(options.settings);
+  apply_to_process(options.settings);
   EventLoop loop;
   StopSignal stop(loop);
   loop.run([&] {
     // A busy port is reported before the cluster is bothered. Early clients wait in the backlog.
     std::vector<Listener> listeners = open_listeners(loop, options.settings);
     options.session.label = listeners.front().local().to_string();
+    Listener bus_listener(loop, options.bus.bind);
+    options.session.address = advertised_address(options.bus, bus_listener);
     // Nothing that this gateway holds is worth saving, and its clients can turn to another.
     options.session.on_broken = [](const std::string& reason) {
       log_warning("Exiting, as this gateway can no longer serve: " + reason);
       std::_Exit(1);
     };
     const std::unique_ptr<Session> session = join(loop, options.session, stop);
+    Bus bus(loop, *session, std::move(bus_listener), options.session.secret);
     GatewayState gateway{.scheduler = loop,
                          .session = *session,
                          .client = session->client(),
+                         .bus = bus,
                          .settings = options.settings,
                          .config_file = options.config_file,
                          .run_id = make_run_id(loop)};
-    Scripting scripting(gateway);
-    gateway.scripting = &scripting;
-    Server server(gateway, std::move(listeners));
     limit_shutdown(loop, stop);
-    run_finally([&] { server.run(stop); }, [&] { session->leave(); });
+    serve(gateway, std::move(listeners), stop);
     log_info("Left the cluster");
   });
 }

@@ -3,12 +3,14 @@
 #include <string>
 
 #include "fuseecore/cluster/session.h"
+#include "gateway/bus/bus_address.h"
 #include "gateway/config/settings.h"
 
 namespace fusee {
 
 struct GatewayOptions {
   SessionOptions session;
+  BusOptions bus;
   Settings settings;
   std::string config_file;
 };

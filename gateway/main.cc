@@ -33,6 +33,12 @@ int main(int argc, char** argv) try {
       app.add_option("--bind", "The address to listen on (127.0.0.1)")->type_name("ADDR");
   const auto* port = app.add_option("--port", "The port to listen on (6379)")->type_name("N");
   app.add_option("--config", options.config_file, "Settings in redis.conf's syntax; flags win");
+  const auto* bus_bind = app.add_option("--bus-bind", options.bus.bind.host,
+                                        "Where other gateways connect (127.0.0.1, or the address "
+                                        "that faces a master on another host)");
+  app.add_option("--bus-port", options.bus.bind.port, "The port for other gateways; 0 picks one");
+  app.add_option("--bus-advertise", options.bus.advertise,
+                 "The host that other gateways connect to, if not --bus-bind");
   fusee::add_rdma_flags(app, options.session.rdma);
   CLI11_PARSE(app, argc, argv);
 
@@ -46,6 +52,10 @@ int main(int argc, char** argv) try {
   override_setting(options.settings, "bind", *bind);
   override_setting(options.settings, "port", *port);
   options.session.master = fusee::MasterAddresses::parse(master);
+  if (bus_bind->count() == 0) {
+    options.bus.bind.host =
+        fusee::address_facing(fusee::Endpoint::parse(master.substr(0, master.find(','))));
+  }
   options.session.secret = fusee::read_secret_file(secret_file);
   fusee::run_gateway(std::move(options));
   return 0;

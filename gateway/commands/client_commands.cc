@@ -5,21 +5,37 @@
 namespace fusee {
 namespace {
 
+std::string flags_of(const Peer& peer) {
+  std::string flags;
+  if (peer.is_subscribed()) flags += 'P';
+  if (peer.multi.open) flags += 'x';
+  if (peer.blocked) flags += 'b';
+  if (peer.tracking.on) flags += 't';
+  if (peer.tracking.redirect_broken) flags += 'R';
+  if (peer.tracking.broadcast) flags += 'B';
+  if (peer.closing) flags += 'c';
+  return flags.empty() ? "N" : flags;
+}
+
 std::string describe(const Peer& peer) {
   const auto seconds_since = [now = coarse_now()](std::chrono::milliseconds then) {
     return (now - then) / std::chrono::seconds(1);
   };
+  const auto subscribed = [&](ChannelKind kind) { return peer.subscriptions.of(kind).size(); };
   const Peer::Transport transport = peer.transport();
   return fmt::format(
-      "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db={} sub=0 psub=0 ssub=0 "
-      "multi=-1 qbuf={} qbuf-free={} argv-mem=0 multi-mem=0 obl={} oll=0 omem={} tot-mem={} "
-      "events={} cmd={} user=default redir=-1 resp={} lib-name={} lib-ver={}\n",
+      "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db={} sub={} psub={} ssub={} "
+      "multi={} qbuf={} qbuf-free={} argv-mem=0 multi-mem={} obl={} oll=0 omem={} tot-mem={} "
+      "events={} cmd={} user=default redir={} resp={} lib-name={} lib-ver={}\n",
       peer.id, transport.address, transport.local_address, transport.descriptor, peer.name,
-      seconds_since(peer.connected_at), seconds_since(peer.active_at), peer.closing ? "c" : "N",
-      peer.db, transport.input_bytes, transport.input_room, transport.output_bytes,
+      seconds_since(peer.connected_at), seconds_since(peer.active_at), flags_of(peer), peer.db,
+      subscribed(ChannelKind::plain), subscribed(ChannelKind::pattern),
+      subscribed(ChannelKind::shard), peer.multi.open ? std::ssize(peer.multi.queue) : -1,
+      transport.input_bytes, transport.input_room, peer.multi.queued_bytes, transport.output_bytes,
       transport.output_bytes, transport.buffer_bytes, transport.output_bytes == 0 ? "r" : "rw",
       peer.last_command != nullptr ? peer.last_command->name : "NULL",
-      static_cast<int>(peer.protocol), peer.library_name, peer.library_version);
+      peer.tracking.shown_redirect(), static_cast<int>(peer.protocol), peer.library_name,
+      peer.library_version);
 }
 
 void id(Call& call) {
@@ -51,12 +67,13 @@ void info(Call& call) {
   call.reply().verbatim(describe(call.peer()));
 }
 
-// Every client of a gateway is of the normal type.
-bool has_clients(std::string_view type) {
-  for (const std::string_view other : {"master", "replica", "slave", "pubsub"}) {
+// No client of a gateway is a master or a replica.
+bool is_of_type(const Peer& peer, std::string_view type) {
+  if (is_keyword(type, "normal")) return !peer.is_subscribed();
+  if (is_keyword(type, "pubsub")) return peer.is_subscribed();
+  for (const std::string_view other : {"master", "replica", "slave"}) {
     if (is_keyword(type, other)) return false;
   }
-  if (is_keyword(type, "normal")) return true;
   throw CommandError(fmt::format(errors::kClientType, errors::excerpt(type)));
 }
 
@@ -73,9 +90,12 @@ void list(Call& call) {
       const auto found = peers.find(to_integer(args.next(), errors::kClientId));
       if (found != peers.end()) add(*found->second);
     }
-  } else if (args.remaining() != 2 || !args.take("type") || has_clients(args.next())) {
-    args.expect_end();
-    for (const auto& entry : peers) add(*entry.second);
+  } else {
+    const bool by_type = args.remaining() == 2 && args.take("type");
+    if (!by_type) args.expect_end();
+    for (const auto& [number, peer] : peers) {
+      if (!by_type || is_of_type(*peer, call.arg(3))) add(*peer);
+    }
   }
   call.reply().verbatim(text);
 }

@@ -3,10 +3,13 @@
 #include "gateway/commands/call.h"
 #include "gateway/commands/families.h"
 #include "gateway/config/process_settings.h"
+#include "gateway/config/shared_settings.h"
 #include "gateway/text/glob.h"
 
 namespace fusee {
 namespace {
+
+constexpr size_t kMaxSettingBytes = size_t{64} << 10;
 
 void get(Call& call) {
   // A setting that is asked for by name is answered in the client's spelling.
@@ -50,20 +53,26 @@ std::vector<const Setting*> settings_to_change(const Call& call) {
 // All of the settings change, or none.
 void set(Call& call) {
   Settings changed = call.settings();
+  std::vector<SharedSettings::Assignment> assignments;
   ArgParser args(call.args_from(2));
   for (const Setting* setting : settings_to_change(call)) {
     args.next();
+    const std::string_view value = args.next();
+    if (value.size() > kMaxSettingBytes) refuse(setting->name, "the value is too long");
     try {
-      setting->set(changed, args.next());
+      setting->set(changed, value);
     } catch (const std::invalid_argument& error) {
       refuse(setting->name, error.what());
     }
+    // Several words may set only a part, and the pool keeps only the latest value.
+    assignments.push_back({std::string(setting->name), setting->takes_several_words
+                                                           ? setting->get(changed)
+                                                           : std::string(value)});
   }
   if (const uint64_t room = make_room_for_clients(); changed.max_clients > room) {
     refuse("maxclients", fmt::format(errors::kTooManyClients, room));
   }
-  apply_log_level(changed);
-  call.gateway().settings = std::move(changed);
+  call.gateway().shared_settings->change(assignments);
   call.reply().ok();
 }
 
@@ -79,11 +88,11 @@ void add_config_commands(CommandTable& table) {
   constexpr uint32_t kFlags = kAdmin | kNoScript | kLoading | kStale;
   // clang-format off
   table.add({"server", Scope::gateway}, {
-    {"config", -2, nullptr, 0, {}, "2.0.0", "", "Read and change this gateway's settings"},
+    {"config", -2, nullptr, 0, {}, "2.0.0", "", "Read and change the settings"},
     {"config|get", -3, get, kFlags, {}, "2.0.0", "parameter ...",
      "Read the settings that fit any of the patterns"},
     {"config|set", -4, set, kFlags, {}, "2.0.0", "(parameter value) ...",
-     "Change settings of this gateway until it ends"},
+     "Change settings on every gateway, present and future"},
     {"config|resetstat", 2, resetstat, kFlags, {}, "2.0.0", "",
      "Zero the counters in INFO's stats section"},
     {"config|help", 2, help, kLoading | kStale, {}, "5.0.0", "", "List these subcommands"},

@@ -1,12 +1,25 @@
 #include "gateway/commands/call.h"
 #include "gateway/commands/families.h"
 #include "gateway/commands/identity.h"
+#include "gateway/messaging/messaging.h"
 
 namespace fusee {
 namespace {
 
 void ping(Call& call) {
   if (call.size() > 2) throw CommandError(fmt::format(errors::kArity, call.command().name));
+  const Peer& peer = call.peer();
+  if (!call.nested() &&
+      (peer.is_subscribed() || peer.tracking.on || !peer.redirected_from.empty())) {
+    // As on one server, the reply comes behind whatever was announced before the request.
+    call.gateway().bus.catch_up();
+    call.effects().reply_follows_pushes = true;
+    if (peer.is_subscribed() && !call.reply().resp3()) {
+      call.reply().array(2);
+      call.reply().bulk("pong");
+      return call.reply().bulk(call.size() == 2 ? call.arg(1) : "");
+    }
+  }
   call.size() == 2 ? call.reply().bulk(call.arg(1)) : call.reply().status("PONG");
 }
 
@@ -26,6 +39,10 @@ void quit(Call& call) {
 
 void reset(Call& call) {
   Peer& peer = call.peer();
+  const bool was_subscribed = peer.is_subscribed();
+  call.gateway().messaging->forget(peer);
+  if (was_subscribed) call.gateway().bus.catch_up();
+  call.effects().reply_follows_pushes = true;
   peer.db = 0;
   peer.protocol = Protocol::resp2;
   peer.name.clear();

@@ -1,12 +1,8 @@
 #include "gateway/commands/executor.h"
 
-#include <absl/cleanup/cleanup.h>
-
 #include <algorithm>
 
-#include "gateway/commands/command_table.h"
 #include "gateway/commands/invoke.h"
-#include "gateway/commands/multi.h"
 
 namespace fusee {
 namespace {
@@ -28,14 +24,22 @@ void invoke(Call::Context& context, const RequestBatch& batch, const Request& re
 
 Executor::Executor(GatewayState& gateway, Peer& peer)
     : gateway_(gateway),
+      messaging_(*gateway.messaging),
       peer_(peer),
       merges_(gateway.client.suspends()),
       run_limit_(batch_limit()) {}
 
 void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
+  // A waiter that waited for others could wait for itself.
+  if (unsettled_ && !blocked_) settle();
+  const uint32_t notified = messaging_.notified_classes();
+  effects_.event_room = messaging_.has_listeners() ? Effects::kMostEvents : 0;
+  effects_.noted_reads = notified & event_class::kKeyMiss;
+
   Reply reply(output, peer_.protocol, gateway_.settings.normal_output_limit().hard_bytes);
   Call::Context context{gateway_, peer_, reply, effects_};
-  if (peer_.multi.open || !is_transactional(batch.requests[batch.answered])) {
+  if (peer_.multi.open || peer_.is_subscribed() || peer_.tracking.on ||
+      (notified & event_class::kNew) != 0 || !is_transactional(batch.requests[batch.answered])) {
     return answer_alone(context, batch);
   }
   const Run run = plan_run(batch);
@@ -46,11 +50,13 @@ void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
 Executor::Run Executor::plan_run(RequestBatch& batch) const {
   const auto waiting = std::span(batch.requests).subspan(batch.answered);
   batch.keys.clear();
+  const bool has_waiters = merges_ && messaging_.waiters.local_count() != 0;
   uint32_t flags = 0;
   size_t bytes = 0;
   size_t length = 0;
   for (Request& request : waiting.first(std::min(waiting.size(), run_limit_))) {
     if (!is_transactional(request)) break;
+    const size_t first_key = batch.keys.size();
     request.command->for_each_key(batch.words_of(request), [&](std::string_view name, auto&) {
       batch.keys.push_back({peer_.db, name});
     });
@@ -59,6 +65,12 @@ Executor::Run Executor::plan_run(RequestBatch& batch) const {
     bytes += request.bytes;
     ++length;
     if (batch.keys.size() >= kMaxRunKeys || bytes >= kMaxRunBytes) break;
+    // Blocked clients are served before the next command.
+    if (has_waiters && (request.command->flags & flag::kWrite) != 0 &&
+        std::ranges::any_of(std::span(batch.keys).subspan(first_key),
+                            [&](Key key) { return messaging_.waiters.is_awaited(key); })) {
+      break;
+    }
   }
   return {waiting.first(length), (flags & flag::kWrite) != 0};
 }
@@ -72,17 +84,22 @@ void Executor::answer_separately(Call::Context& context, RequestBatch& batch, co
   for (const Request& request : run.requests) {
     const size_t start = context.reply.position();
     if (start >= reply_limit) return;
+    const auto own_keys = keys.subspan(first_key, request.keys_end - first_key);
     try {
-      client.transact(keys.subspan(first_key, request.keys_end - first_key), [&](Transaction& db) {
+      client.transact(own_keys, [&](Transaction& db) {
         begin_attempt(context, db, start);
         invoke(context, batch, request);
       });
     } catch (const std::exception&) {
-      report_failure(context, start, 1);
+      fail(context, start, 1);
     }
     gateway_.stats.tally += context.tally;
     first_key = request.keys_end;
     ++batch.answered;
+    if (messaging_.has_listeners()) [[unlikely]] {
+      release(own_keys);
+      if (!rounds_.empty()) return;
+    }
   }
 }
 
@@ -107,53 +124,36 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch, const 
   } catch (const std::exception&) {
     // The commit may have happened, so none of these commands may run again.
     answered = run.requests.size();
-    report_failure(context, start, answered);
+    fail(context, start, answered);
   }
   gateway_.stats.tally += context.tally;
   batch.answered += answered;
+  if (messaging_.has_listeners()) release(batch.keys);
   return true;
 }
 
-void Executor::answer_alone(Call::Context& context, RequestBatch& batch) {
-  const Request& request = batch.requests[batch.answered++];
-  const Words words = batch.words_of(request);
-  const size_t start = context.reply.position();
-  peer_.last_command = request.command;
-  if (peer_.multi.open && queue_in_multi(context, request.command, words)) return;
-  if (request.command == nullptr) return refuse(context, words);
-  effects_.clear();
+// Call it in a catch block.
+void Executor::fail(Call::Context& context, size_t start, size_t commands) {
+  report_failure(context, start, commands);
   try {
-    if (request.command->scope >= Scope::either) {
-      invoke(context, batch, request);
-    } else {
-      std::vector<std::string> wait_notes;
-      context.wait_notes = &wait_notes;
-      batch.keys.clear();
-      request.command->for_each_key(words, [&](std::string_view name, auto&) {
-        batch.keys.push_back({peer_.db, name});
-      });
-      const uint32_t selected = peer_.db;
-      const absl::Cleanup restore = [&] { peer_.db = selected; };
-      gateway_.client.transact_alone(batch.keys, [&](Transaction& db) {
-        begin_attempt(context, db, start);
-        peer_.db = selected;
-        invoke(context, batch, request);
-      });
-    }
+    throw;
+  } catch (const Unavailable&) {
+    effects_.unrecorded = true;  // the commit may have happened
   } catch (const std::exception&) {
-    report_failure(context, start, 1);
+    effects_.unrecorded = false;
   }
-  gateway_.stats.tally += context.tally;
 }
 
-void Executor::refuse(Call::Context& context, Words words) {
-  // A web page can make a browser post to this port; the body's lines must not run as commands.
-  if (is_keyword(words[0], "post") || is_keyword(words[0], "host:")) {
-    peer_.closing = true;
-    return;
-  }
-  context.reply.error(CommandTable::instance().refusal(words));
-  ++gateway_.stats.tally.errors;
+void Executor::release(Messaging::Reach reach) {
+  messaging_.release(effects_, peer_, reach, rounds_);
+  unsettled_ = true;
+}
+
+// In Redis, blocked clients are served before the next command of the client that woke them.
+void Executor::settle() {
+  gateway_.bus.await_room();
+  for (const Waiters::Round& round : std::exchange(rounds_, {})) Waiters::await(round);
+  unsettled_ = false;
 }
 
 }  // namespace fusee

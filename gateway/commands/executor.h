@@ -1,9 +1,12 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
+#include <optional>
 
 #include "gateway/commands/batch.h"
 #include "gateway/commands/call.h"
+#include "gateway/messaging/messaging.h"
 
 namespace fusee {
 
@@ -21,7 +24,15 @@ class Executor {
 
   // Answers the batch's next run, or a first part of it if the replies are large. Throws
   // ReplyTooLarge or std::bad_alloc, after which the connection must close.
+  //
+  // A command that blocks stays unanswered, with Peer::blocked set. Call again after Peer::wake()
+  // and at the deadline.
   void answer_next(RequestBatch& batch, ByteQueue& output);
+  [[nodiscard]] std::optional<Micros> deadline() const {
+    return blocked_ ? blocked_->deadline : std::nullopt;
+  }
+  // Drops the blocked command, if there is one. The connection must close.
+  void stop_waiting();
 
  private:
   static constexpr size_t kMaxPrefetched = 64;
@@ -32,17 +43,50 @@ class Executor {
     bool writes = false;
   };
 
+  // The command that is answered alone.
+  struct Single {
+    const Command& command;
+    Words words;
+    std::vector<Key>& keys;
+  };
+
+  struct Blocked {
+    std::shared_ptr<Waiter> waiter;
+    std::optional<Micros> deadline;
+    std::string timeout_reply;
+    std::vector<std::string> notes;
+  };
+
   Run plan_run(RequestBatch& batch) const;
   void answer_separately(Call::Context& context, RequestBatch& batch, const Run& run);
   bool answer_merged(Call::Context& context, RequestBatch& batch, const Run& run);
+  void fail(Call::Context& context, size_t start, size_t commands);
+  void release(Messaging::Reach reach);
+  void settle();
+
+  // In executor_alone.cc.
   void answer_alone(Call::Context& context, RequestBatch& batch);
-  void refuse(Call::Context& context, Words words);
+  bool may_run(Call::Context& context, const Command* command, Words words);
+  void run(Call::Context& context, const Single& single);
+  void perform(Call::Context& context, const Single& single, absl::FunctionRef<void()> body);
+  void transact(Call::Context& context, const Single& single, absl::FunctionRef<void()> body);
+
+  // In executor_blocking.cc.
+  void try_first(Call::Context& context, const Single& single);
+  [[nodiscard]] std::optional<Key> overtaken_key() const;
+  void resume(Call::Context& context, const Single& single);
+  bool try_again(Call::Context& context, const Single& single);
 
   GatewayState& gateway_;
+  Messaging& messaging_;
   Peer& peer_;
   Effects effects_;
   const bool merges_;
   size_t run_limit_;
+  std::unique_ptr<Blocked> blocked_;
+  // The last command was announced, and the next waits for these rounds and for room on the bus.
+  bool unsettled_ = false;
+  std::vector<Waiters::Round> rounds_;
 };
 
 }  // namespace fusee

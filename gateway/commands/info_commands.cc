@@ -9,6 +9,7 @@
 #include "gateway/commands/call.h"
 #include "gateway/commands/families.h"
 #include "gateway/commands/identity.h"
+#include "gateway/messaging/messaging.h"
 
 namespace fusee {
 namespace {
@@ -63,8 +64,9 @@ void server(GatewayState& gateway, Fields& fields) {
 void clients(GatewayState& gateway, Fields& fields) {
   fields.add("connected_clients", gateway.peers.size());
   fields.add("maxclients", gateway.settings.max_clients);
-  fields.add("blocked_clients", 0);
-  fields.add("tracking_clients", 0);
+  fields.add("blocked_clients", gateway.messaging->waiters.local_count());
+  fields.add("tracking_clients", gateway.messaging->tracker.client_count());
+  fields.add("pubsub_clients", gateway.messaging->pubsub.local_subscribers().size());
 }
 
 void memory(GatewayState& gateway, Fields& fields) {
@@ -95,6 +97,13 @@ void stats(GatewayState& gateway, Fields& fields) {
   fields.add("evicted_keys", 0);
   fields.add("keyspace_hits", counts.tally.hits);
   fields.add("keyspace_misses", counts.tally.misses);
+  const Messaging& messaging = *gateway.messaging;
+  fields.add("pubsub_channels", messaging.pubsub.count_names(ChannelKind::plain));
+  fields.add("pubsub_patterns", messaging.pubsub.count_names(ChannelKind::pattern));
+  fields.add("pubsubshard_channels", messaging.pubsub.count_names(ChannelKind::shard));
+  fields.add("tracking_total_keys", messaging.tracker.key_count());
+  fields.add("tracking_total_items", messaging.tracker.item_count());
+  fields.add("tracking_total_prefixes", messaging.tracker.prefix_count());
   fields.add("total_error_replies", counts.tally.errors);
   fields.add("total_reads_processed", counts.reads);
   fields.add("total_writes_processed", counts.writes);
@@ -160,6 +169,7 @@ void pool(GatewayState& gateway, Fields& fields) {
   fields.add("fusee_epoch", session.epoch());
   fields.add("fusee_fabric", session.fabric_name());
   fields.add("fusee_replicas", session.replicas());
+  fields.add("fusee_bus_links", gateway.bus.link_count());
   for (const auto& [name, counter] : kClientCounters) {
     fields.add(fmt::format("fusee_{}", name), gateway.client.stats().*counter);
   }

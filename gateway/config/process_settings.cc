@@ -1,14 +1,17 @@
 #include "gateway/config/process_settings.h"
 
+#include <fmt/core.h>
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
 
 #include <algorithm>
 
+#include "fuseecore/runtime/log.h"
+
 namespace fusee {
 
 uint64_t make_room_for_clients() {
-  constexpr uint64_t kOwnDescriptors = 128;  // listeners, and links to the master and the nodes
+  constexpr uint64_t kOwnDescriptors = 128;  // listeners, and links within the cluster
   rlimit limit{};
   getrlimit(RLIMIT_NOFILE, &limit);
   const rlimit raised{limit.rlim_max, limit.rlim_max};
@@ -16,10 +19,16 @@ uint64_t make_room_for_clients() {
   return limit.rlim_cur - std::min<uint64_t>(kOwnDescriptors, limit.rlim_cur / 2);
 }
 
-void apply_log_level(const Settings& settings) {
+void apply_to_process(Settings& settings) {
   const std::string& level = settings.log_level;
-  if (level == "warning") return spdlog::set_level(spdlog::level::warn);
   spdlog::set_level(level == "notice" ? spdlog::level::info : spdlog::level::debug);
+  if (level == "warning") spdlog::set_level(spdlog::level::warn);
+
+  const uint64_t room = make_room_for_clients();
+  if (settings.max_clients <= room) return;
+  log_warning(fmt::format("Lowering maxclients from {} to {}; raise `ulimit -n` for more",
+                          settings.max_clients, room));
+  settings.max_clients = room;
 }
 
 }  // namespace fusee

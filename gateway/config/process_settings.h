@@ -10,6 +10,7 @@ namespace fusee {
 // Raises the descriptor limit as far as it goes, and returns how many clients fit under it.
 [[nodiscard]] uint64_t make_room_for_clients();
 
-void apply_log_level(const Settings& settings);
+// Sets the log level, and lowers maxclients if the descriptors do not suffice.
+void apply_to_process(Settings& settings);
 
 }  // namespace fusee

@@ -152,6 +152,12 @@ std::vector<Setting> make_settings() {
       number("client-query-buffer-limit", &Settings::query_buffer_bytes, read_size, kMegabyte,
              kMaxInt64),
       several_words({"client-output-buffer-limit", get_output_limits, set_output_limits}),
+      {"notify-keyspace-events",
+       [](const Settings& all) { return all.keyspace_events.to_string(); },
+       [](Settings& all, std::string_view text) {
+         all.keyspace_events = KeyspaceEvents::parse(text);
+       }},
+      number("tracking-table-max-keys", &Settings::tracking_max_keys, read_count, 0, kMaxInt64),
 
       number("busy-reply-threshold", &Settings::busy_reply_threshold_ms, read_count, 0, kMaxInt64),
       number("lua-time-limit", &Settings::busy_reply_threshold_ms, read_count, 0, kMaxInt64),
@@ -179,7 +185,6 @@ std::vector<Setting> make_settings() {
       fixed("appendonly", "no", kNoDisk),
       fixed("maxmemory", "0", "the memory nodes' --memory sets the pool's size"),
       fixed("maxmemory-policy", "noeviction", "Fusee does not evict keys"),
-      fixed("notify-keyspace-events", "", "Fusee sends no keyspace events"),
       fixed("requirepass", "", "Fusee cannot check passwords, so clients would get in without one"),
       only_at_start(fixed("databases", std::to_string(kDatabases), "every pool has that many")),
       only_at_start(fixed("cluster-enabled", "no", "all gateways together are one server")),

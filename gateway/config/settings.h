@@ -8,6 +8,8 @@
 #include <string_view>
 #include <vector>
 
+#include "gateway/config/keyspace_events.h"
+
 namespace fusee {
 
 struct OutputLimit {
@@ -31,6 +33,9 @@ struct Settings {
   std::array<OutputLimit, 3> output_limits{
       {{uint64_t{2} << 30, 0, 0}, {256 << 20, 64 << 20, 60}, {32 << 20, 8 << 20, 60}}};
 
+  KeyspaceEvents keyspace_events;
+  uint64_t tracking_max_keys = 1'000'000;
+
   uint64_t busy_reply_threshold_ms = 5000;
   uint64_t script_time_limit_ms = 60'000;
   uint64_t script_memory_bytes = uint64_t{1} << 30;
@@ -48,6 +53,7 @@ struct Settings {
   uint64_t list_compress_depth = 0;  // only reported: lists are not compressed
 
   [[nodiscard]] const OutputLimit& normal_output_limit() const { return output_limits[0]; }
+  [[nodiscard]] const OutputLimit& pubsub_output_limit() const { return output_limits[2]; }
 };
 
 // A setting as CONFIG and the configuration file see it.
@@ -56,6 +62,7 @@ struct Setting {
   std::function<std::string(const Settings&)> get;
   // Throws std::invalid_argument with the reason.
   std::function<void(Settings&, std::string_view)> set;
+  // Such a setting is the process's own. CONFIG SET changes any other on every gateway.
   bool only_at_start = false;
   bool takes_several_words = false;
 };

@@ -1,6 +1,7 @@
 #include "gateway/net/connection.h"
 
 #include <fmt/core.h>
+#include <poll.h>
 
 #include <algorithm>
 #include <utility>
@@ -13,6 +14,7 @@ namespace {
 
 constexpr size_t kMinReadBytes = size_t{16} << 10;
 constexpr size_t kMaxReadBytes = size_t{1} << 20;
+constexpr size_t kKeptPushBytes = size_t{4} << 10;
 constexpr size_t kPauseAtOutputBytes = size_t{32} << 20;
 
 // After this much, other connections get their turn.
@@ -30,14 +32,24 @@ Connection::Connection(GatewayState& gateway, TurnBufferPool& workspaces, Socket
 void Connection::serve() {
   try {
     while (take_turn()) {
-      const bool runnable = !closing && !needs_input_ && !paused();
+      const bool runnable = !closing && !needs_input_ && !paused() && !blocked;
       const bool has_output = !work_->output.empty();
       if (work_->empty()) workspaces_.give_back(std::move(work_));
       if (runnable || socket_has_more_) gateway_.scheduler.yield();
-      if (!runnable) socket_.wait(!input_ended_, has_output);
+      if (!runnable) rest(has_output);
     }
   } catch (const std::exception& error) {
     log_closing(error.what());
+  }
+  executor_.stop_waiting();
+  gateway_.messaging->forget(*this);
+}
+
+void Connection::rest(bool has_output) {
+  if (const std::optional<Micros> deadline = executor_.deadline()) {
+    socket_.wait_for(!input_ended_, has_output, *deadline - gateway_.scheduler.now());
+  } else {
+    socket_.wait(!input_ended_, has_output);
   }
 }
 
@@ -45,7 +57,8 @@ void Connection::serve() {
 bool Connection::take_turn() {
   if (!work_) work_ = workspaces_.take();
   socket_has_more_ = false;
-  if (!input_ended_ && (needs_input_ || closing || paused())) receive();
+  if (!input_ended_ && (needs_input_ || closing || paused() || blocked)) receive();
+  const bool was_blocked = blocked;
   const uint64_t earlier_output = work_->output.size();
   answering_ = true;
   answer();
@@ -53,7 +66,13 @@ bool Connection::take_turn() {
   const bool finished =
       finishing_ && (work_->input.empty() || work_->output.size() > earlier_output);
   if (needs_input_ && (input_ended_ || finished)) closing = true;
-  active_at = coarse_now();
+  if (blocked && (closing || input_ended_ || finishing_)) {
+    executor_.stop_waiting();
+    closing = true;
+  }
+  if (!was_blocked || !blocked) active_at = coarse_now();
+  // Other gateways hear of a change no later than the client that made it.
+  gateway_.bus.flush();
   return send() && !(closing && work_->output.empty());
 }
 
@@ -77,16 +96,43 @@ void Connection::receive() {
 
 void Connection::answer() {
   TurnBuffers& work = *work_;
-  const size_t output_limit = work.output.size() + kTurnReplyBytes;
+  take_pushes();
+  // A waiter takes its turn even while paused, since others are behind it.
+  if (blocked && !closing) answer_some();
+  const size_t turn_end = work.output.size() + kTurnReplyBytes;
   size_t requests = 0;
-  while (!needs_input_ && !closing && !paused() && work.output.size() < output_limit) {
+  while (!needs_input_ && !closing && !blocked && !paused() && work.output.size() < turn_end) {
     if (work.batch.done()) {
       if (requests >= kTurnRequests || !parse_batch()) return;
       requests += executor_.batch_limit();
     }
-    if (!work.batch.done()) executor_.answer_next(work.batch, work.output);
-    if (work.batch.done()) retire_batch();
+    answer_some();
   }
+}
+
+void Connection::answer_some() {
+  TurnBuffers& work = *work_;
+  if (!work.batch.done()) executor_.answer_next(work.batch, work.output);
+  take_pushes();
+  if (work.batch.done()) retire_batch();
+}
+
+void Connection::take_pushes() {
+  if (pushes.empty()) return;
+  work_->output.append(pushes);
+  pushes.clear();
+  if (pushes.capacity() > kKeptPushBytes) pushes.shrink_to_fit();
+}
+
+void Connection::push(std::string_view unmarked) {
+  if (closing) return;
+  const uint64_t limit = output_limit().hard_bytes;
+  if (limit != 0 && unsent_bytes() + unmarked.size() >= limit) {
+    log_closing("its messages are over client-output-buffer-limit");
+    return abort();
+  }
+  pushes.append(1, protocol == Protocol::resp3 ? '>' : '*').append(unmarked);
+  wake();
 }
 
 // False if there is no complete request.
@@ -150,8 +196,23 @@ bool Connection::paused() const {
   return work_->output.size() >= kPauseAtOutputBytes;
 }
 
+size_t Connection::unsent_bytes() const {
+  return pushes.size() + (work_ ? work_->output.size() : 0);
+}
+
+const OutputLimit& Connection::output_limit() const {
+  const Settings& settings = gateway_.settings;
+  return is_subscribed() ? settings.pubsub_output_limit() : settings.normal_output_limit();
+}
+
+bool Connection::has_hung_up() const {
+  pollfd query{.fd = socket_.descriptor(), .events = POLLRDHUP};
+  return poll(&query, 1, 0) > 0;
+}
+
 void Connection::finish() {
   finishing_ = true;
+  if (!pushes.empty() || blocked) return wake();
   if (!work_) abort();
 }
 
@@ -165,11 +226,11 @@ void Connection::enforce_time_limits(std::chrono::milliseconds now) {
     return static_cast<double>((now - since).count()) > 1000 * static_cast<double>(seconds);
   };
   if (answering_) return;
-  const Settings& settings = gateway_.settings;
-  if (settings.timeout_seconds != 0 && outlasts(active_at, settings.timeout_seconds))
-    return abort();
-  const OutputLimit& limit = settings.normal_output_limit();
-  if (limit.soft_bytes == 0 || !work_ || work_->output.size() < limit.soft_bytes) {
+  const uint64_t timeout = gateway_.settings.timeout_seconds;
+  const bool listens = (blocked || is_subscribed()) && !closing;
+  if (timeout != 0 && !listens && outlasts(active_at, timeout)) return abort();
+  const OutputLimit& limit = output_limit();
+  if (limit.soft_bytes == 0 || unsent_bytes() < limit.soft_bytes) {
     over_soft_limit_since_.reset();
   } else if (!over_soft_limit_since_) {
     over_soft_limit_since_ = now;
@@ -188,10 +249,10 @@ Peer::Transport Connection::transport() const {
   if (work_) {
     result.input_bytes = work_->input.size() + work_->backlog.size();
     result.input_room = work_->input.room();
-    result.output_bytes = work_->output.size();
     result.buffer_bytes =
         work_->input.capacity() + work_->backlog.capacity() + work_->output.capacity();
   }
+  result.output_bytes = unsent_bytes();
   return result;
 }
 

@@ -14,6 +14,7 @@ namespace fusee {
 //
 // While too many replies wait for the client, its commands pause but its requests are still read,
 // up to the query buffer's limit: a client may send a whole pipeline before it reads anything.
+// They are also read while a command is blocked, which is how a hang-up is noticed.
 class Connection final : public Peer {
  public:
   Connection(GatewayState& gateway, TurnBufferPool& workspaces, Socket socket);
@@ -28,15 +29,23 @@ class Connection final : public Peer {
   void enforce_time_limits(std::chrono::milliseconds now);
 
   [[nodiscard]] Transport transport() const override;
+  [[nodiscard]] bool has_hung_up() const override;
+  void push(std::string_view unmarked) override;
+  void wake() override { socket_.nudge(); }
 
  private:
   bool take_turn();
+  void rest(bool has_output);
   void receive();
   void answer();
+  void answer_some();
+  void take_pushes();
   bool parse_batch();
   void retire_batch();
   bool send();
   [[nodiscard]] bool paused() const;
+  [[nodiscard]] size_t unsent_bytes() const;
+  [[nodiscard]] const OutputLimit& output_limit() const;
   void log_closing(std::string_view reason) const;
 
   GatewayState& gateway_;

@@ -16,8 +16,6 @@ namespace {
 constexpr Micros kHousekeepingInterval = std::chrono::seconds(1);
 constexpr Micros kDrainLimit = std::chrono::seconds(3);
 constexpr int kAcceptsPerTurn = 64;
-// A client's id is its gateway's member id, then a count of this many bits.
-constexpr int kCountBits = 40;
 
 // The kernel drops a peer that stays silent for about twice `seconds`.
 void keep_alive(const Socket& socket, uint64_t seconds) {
@@ -61,7 +59,7 @@ Server::Server(GatewayState& gateway, std::vector<Listener> listeners)
     : gateway_(gateway),
       listeners_(std::move(listeners)),
       connection_ended_(gateway.scheduler),
-      next_id_((gateway.session.member_id() << kCountBits) + 1) {}
+      next_id_((gateway.session.member_id() << kClientCountBits) + 1) {}
 
 void Server::run(StopSignal& stop) {
   FiberGroup acceptors(gateway_.scheduler);
@@ -127,8 +125,12 @@ void Server::housekeep() {
   sampled_at_ = now;
 
   workspaces_.free_spare();
+  gateway_.messaging->housekeep();
   const Settings& settings = gateway_.settings;
-  if (settings.timeout_seconds == 0 && settings.normal_output_limit().soft_bytes == 0) return;
+  if (settings.timeout_seconds == 0 && settings.normal_output_limit().soft_bytes == 0 &&
+      gateway_.messaging->pubsub.local_subscribers().empty()) {
+    return;
+  }
   for (Connection& connection : connections_) connection.enforce_time_limits(now);
 }
 

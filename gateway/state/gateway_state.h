@@ -10,7 +10,10 @@
 
 namespace fusee {
 
+class Bus;
+class Messaging;
 class Scripting;
+class SharedSettings;
 
 // What commands count. A transaction's counts join the gateway's only once it has committed.
 struct Tally {
@@ -44,6 +47,7 @@ struct GatewayState {
   Scheduler& scheduler;
   Session& session;
   Client& client;
+  Bus& bus;
   Settings settings;
   std::string config_file;
   std::string run_id;
@@ -51,6 +55,8 @@ struct GatewayState {
   std::map<uint64_t, Peer*> peers;  // by id
   std::chrono::milliseconds started_at = coarse_now();
   Scripting* scripting = nullptr;
+  Messaging* messaging = nullptr;
+  SharedSettings* shared_settings = nullptr;
 };
 
 }  // namespace fusee
