@@ -129,10 +129,11 @@ void run_search(Call& call, PlaceSearch search, std::string_view store_event) {
   find_places(search, [&](FoundPlace place) { found.add(std::move(place)); });
   if (!search.target) return list_places(call.reply(), search, found.finish());
   const Key target{call.key(1).db, *search.target};
-  store_sorted_set(call, target, store_event, [&](SortedSet::Visitor take) {
+  store_sorted_set(call, target, store_event, [&](SortedSet& result) {
     for (const FoundPlace& place : found.finish()) {
       const double distance = place.meters / search.shape.meters_per_unit;
-      take({place.name, search.store_distance ? distance : place.score});
+      result.put({place.name, search.store_distance ? distance : place.score},
+                 sorted_set_limits(call));
     }
   });
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "gateway/commands/collections.h"
+#include "gateway/commands/deletion.h"
 #include "gateway/commands/families.h"
 #include "gateway/commands/key_pattern.h"
 #include "gateway/commands/shortlist.h"
@@ -157,8 +158,8 @@ class ElementSorter {
     if (list.size() > 0) {
       call_.db().put(target, collection, kNoDeadline);
       call_.notify(event_class::kList, "sortstore", target);
-    } else if (call_.db().erase(target)) {
-      call_.notify(event_class::kGeneric, "del", target);
+    } else {
+      delete_key(call_, target);
     }
   }
 

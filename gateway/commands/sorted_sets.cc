@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "gateway/commands/deletion.h"
+
 namespace fusee {
 namespace {
 
@@ -47,23 +49,18 @@ void add_scored_members(Call& call, std::span<const ScoredMember> members, Score
 
 void finish_removal(Call& call, Key key, const SortedSet& set, std::string_view event) {
   call.notify(event_class::kZset, event, key);
-  if (set.size() > 0) return;
-  call.db().erase(key);
-  call.notify(event_class::kGeneric, "del", key);
+  if (set.size() == 0) delete_key(call, key);
 }
 
-void store_sorted_set(Call& call, Key key, std::string_view event, MemberSource members) {
+void store_sorted_set(Call& call, Key key, std::string_view event,
+                      absl::FunctionRef<void(SortedSet&)> fill) {
   SortedSet set(&call.db().create(ValueType::zset));
-  const PackedLimits limits = sorted_set_limits(call);
-  members([&](ScoredMember member) {
-    set.replace(member, std::nullopt, limits);
-    return true;
-  });
+  fill(set);
   if (set.size() > 0) {
     call.db().put(key, *set.collection(), kNoDeadline);
     call.notify(event_class::kZset, event, key);
-  } else if (call.db().erase(key)) {
-    call.notify(event_class::kGeneric, "del", key);
+  } else {
+    delete_key(call, key);
   }
   call.reply().integer(static_cast<int64_t>(set.size()));
 }

@@ -4,7 +4,6 @@
 #include <string_view>
 
 #include "gateway/commands/collections.h"
-#include "gateway/types/member_batch.h"
 #include "gateway/types/sorted_set.h"
 
 // What the commands on sorted sets share, the geo commands included.
@@ -43,9 +42,10 @@ void add_scored_members(Call& call, std::span<const ScoredMember> members, Score
 
 // Announces that members were removed, and erases the key if none is left.
 void finish_removal(Call& call, Key key, const SortedSet& set, std::string_view event);
-// Replaces the key with a sorted set of these members, or erases it if there are none, and replies
-// with their number. The source gives each name once, and may read the key.
-void store_sorted_set(Call& call, Key key, std::string_view event, MemberSource members);
+// Replaces the key with the set that `fill` makes, or erases it if that is empty, and replies with
+// the size. `fill` may read the key.
+void store_sorted_set(Call& call, Key key, std::string_view event,
+                      absl::FunctionRef<void(SortedSet&)> fill);
 
 // A list of members, with or without scores.
 void start_member_list(Reply& reply, uint64_t count, bool with_scores);

@@ -112,8 +112,10 @@ template <ScoreOperation Operation>
 void store_combination(Call& call) {
   const Combination combination = parse_combination(call, Operation, ScoreOutcome::stored);
   WorkingMemory memory(call);
-  store_sorted_set(call, call.key(1), call.command().name,
-                   [&](SortedSet::Visitor take) { evaluate(combination, memory, take); });
+  store_sorted_set(call, call.key(1), call.command().name, [&](SortedSet& result) {
+    result.fill([&](SortedSet::Visitor take) { evaluate(combination, memory, take); },
+                sorted_set_limits(call));
+  });
 }
 
 void zintercard(Call& call) {

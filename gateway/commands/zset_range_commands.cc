@@ -124,8 +124,15 @@ void zrangestore(Call& call) {
   const MemberRange range(options.by, call.args_from(3), options.direction);
   const SortedSet source = sorted_set_to_read(call, 2);
   const RankRange ranks = limited(range.ranks_in(source), options);
-  store_sorted_set(call, call.key(1), "zrangestore",
-                   [&](SortedSet::Visitor take) { source.visit(ranks, Direction::forward, take); });
+  const PackedLimits limits = sorted_set_limits(call);
+  // Only by rank does Redis choose the form beforehand, which shows in the signs of zeros.
+  const bool unpacked = options.by == RangeBy::rank && ranks.count > limits.entries;
+  store_sorted_set(call, call.key(1), "zrangestore", [&](SortedSet& result) {
+    source.visit(ranks, options.direction, [&](ScoredMember member) {
+      result.replace(member, std::nullopt, unpacked ? PackedLimits{} : limits);
+      return true;
+    });
+  });
 }
 
 template <RangeBy By>

@@ -9,7 +9,7 @@ constexpr size_t kMaxBatchedNameBytes = size_t{1} << 20;
 
 }  // namespace
 
-void in_batches(MemberSource source, absl::FunctionRef<bool(std::span<ScoredMember>)> take) {
+void in_batches(SortedSet::Source source, absl::FunctionRef<bool(std::span<ScoredMember>)> take) {
   std::string names;
   std::vector<size_t> lengths;
   std::vector<ScoredMember> batch;

@@ -11,11 +11,8 @@
 // Members handled a batch at a time, so that the leaves which they lead to are fetched together.
 namespace fusee {
 
-// Hands members to a visitor, until that returns false.
-using MemberSource = absl::FunctionRef<void(SortedSet::Visitor)>;
-
 // Hands copies of the source's members to `take`, until that returns false.
-void in_batches(MemberSource source, absl::FunctionRef<bool(std::span<ScoredMember>)> take);
+void in_batches(SortedSet::Source source, absl::FunctionRef<bool(std::span<ScoredMember>)> take);
 
 [[nodiscard]] std::vector<std::string_view> names_of(std::span<const ScoredMember> members);
 

@@ -45,6 +45,10 @@ double loaded_score(std::string_view value) {
   return std::bit_cast<double>(score_bits(value));
 }
 
+bool is_negative_zero(double score) {
+  return score == 0 && std::signbit(score);
+}
+
 double without_negative_zero(double score) {
   return score == 0 ? 0 : score;
 }
@@ -161,21 +165,22 @@ RankRange SortedSet::ranks_between(NameBound min, NameBound max, Direction direc
   const bool past_min = min.kind == NameBound::Kind::exclusive;
   const bool past_max = max.kind == NameBound::Kind::inclusive;
   if (!is_packed()) return ranks_from_to(count_below(min, past_min), count_below(max, past_max));
-  const bool forward = direction == Direction::forward;
-  uint64_t skipped = 0;
-  uint64_t count = 0;
-  visit({0, size()}, direction, [&](ScoredMember member) {
-    const bool too_low = name_is_below(member.name, min, past_min);
-    const bool too_high = !name_is_below(member.name, max, past_max);
-    if (count == 0 && (forward ? too_low : too_high)) {
-      ++skipped;
-      return true;
-    }
-    if (forward ? too_high : too_low) return false;
-    ++count;
+  const auto too_low = [&](std::string_view name) { return name_is_below(name, min, past_min); };
+  const auto too_high = [&](std::string_view name) { return !name_is_below(name, max, past_max); };
+  absl::InlinedVector<std::string_view, 16> names;
+  for_each([&](ScoredMember member) {
+    names.push_back(member.name);
     return true;
   });
-  return {forward ? skipped : size() - skipped - count, count};
+  if (names.empty() || too_low(names.back()) || too_high(names.front())) return {};
+  if (direction == Direction::forward) {
+    auto* first = std::find_if_not(names.begin(), names.end(), too_low);
+    return ranks_from_to(first - names.begin(),
+                         std::find_if(first, names.end(), too_high) - names.begin());
+  }
+  const auto last = std::find_if_not(names.rbegin(), names.rend(), too_high);
+  return ranks_from_to(names.rend() - std::find_if(last, names.rend(), too_low),
+                       names.rend() - last);
 }
 
 void SortedSet::visit(RankRange ranks, Direction direction, Visitor visitor) const {
@@ -207,6 +212,18 @@ uint64_t SortedSet::put_all(std::span<const ScoredMember> members, PackedLimits 
     added += put(members[i], limits) ? 1 : 0;
   }
   return added;
+}
+
+// A set that ends in its trees gets back the negative zeros that packing took from it.
+void SortedSet::fill(Source source, PackedLimits limits) {
+  std::vector<std::string> negative_zeros;
+  source([&](ScoredMember member) {
+    replace(member, std::nullopt, limits);
+    if (is_packed() && is_negative_zero(member.score)) negative_zeros.emplace_back(member.name);
+    return true;
+  });
+  if (is_packed()) return;
+  for (const std::string& name : negative_zeros) replace({name, -0.0}, std::nullopt, limits);
 }
 
 void SortedSet::replace(ScoredMember member, std::optional<double> old_score, PackedLimits limits) {
@@ -245,8 +262,7 @@ bool SortedSet::insert_packed(ScoredMember member, bool is_new, PackedLimits lim
 }
 
 void SortedSet::insert_in_order(ScoredMember member) {
-  const bool negative_zero = member.score == 0 && std::signbit(member.score);
-  order().put(order_key(member), negative_zero ? kNegativeZeroMark : std::string_view());
+  order().put(order_key(member), is_negative_zero(member.score) ? kNegativeZeroMark : "");
 }
 
 bool SortedSet::erase(std::string_view name) {

@@ -44,6 +44,8 @@ class SortedSet {
  public:
   // The name dies when the visitor returns, which says whether to go on. It may not edit this set.
   using Visitor = absl::FunctionRef<bool(ScoredMember)>;
+  // Hands members to a visitor, until that returns false.
+  using Source = absl::FunctionRef<void(Visitor)>;
 
   // The most members that a prefetch helps with.
   static constexpr size_t kBatchMembers = 256;
@@ -64,7 +66,7 @@ class SortedSet {
   [[nodiscard]] uint64_t rank_of(ScoredMember member) const;
   [[nodiscard]] RankRange ranks_between(ScoreBound min, ScoreBound max) const;
   // Meant for sets whose names are in order, as they are when all scores are equal. In a packed
-  // set whose names are not, it is the first run of names in range, looking in `direction`.
+  // set whose names are not, it finds what Redis does when it looks in `direction`.
   [[nodiscard]] RankRange ranks_between(NameBound min, NameBound max, Direction direction) const;
 
   // The ranks must exist.
@@ -76,6 +78,8 @@ class SortedSet {
   bool put(ScoredMember member, PackedLimits limits);
   // The same for many, in any order. Returns how many of the names are new.
   uint64_t put_all(std::span<const ScoredMember> members, PackedLimits limits);
+  // For an empty set, and a source that gives each name once.
+  void fill(Source source, PackedLimits limits);
   // As put(), for a caller that has just asked for score_of().
   void replace(ScoredMember member, std::optional<double> old_score, PackedLimits limits);
   bool erase(std::string_view name);
