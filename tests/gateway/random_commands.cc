@@ -109,11 +109,14 @@ const Args& keys() {
 
 class Generator {
  public:
-  explicit Generator(uint64_t seed) : random_(seed) {}
+  explicit Generator(uint64_t seed, WordDrawer own_words = {})
+      : random_(seed), own_words_(std::move(own_words)) {}
 
-  Args next() {
+  Args next() { return below(150) == 0 ? next_of(kRareShapes) : next_of(kShapes); }
+
+  Args next_of(std::span<const std::string_view> shapes) {
     Args request;
-    for (std::string_view word : split(below(150) == 0 ? pick(kRareShapes) : pick(kShapes), ' ')) {
+    for (std::string_view word : split(pick(shapes), ' ')) {
       if (word.ends_with('?')) {
         if (below(2) == 0) continue;
         word.remove_suffix(1);
@@ -178,6 +181,7 @@ class Generator {
         {"<at>", args_of("4000000000 4000000001 4100000000 0 -5")},
         {"<at-ms>", args_of("4000000000000 4000000000499 4000000000500 4000000001000 0")},
     };
+    if (auto own = own_words_ ? own_words_(word, random_) : std::nullopt) return *std::move(own);
     if (word == "<value>") return value();
     if (word == "<member>") return member();
     if (word == "<element>") return element();
@@ -189,9 +193,18 @@ class Generator {
   }
 
   std::mt19937_64 random_;
+  WordDrawer own_words_;
 };
 
 }  // namespace
+
+std::vector<Args> random_requests(std::span<const std::string_view> shapes, WordDrawer own_words,
+                                  uint64_t seed, size_t count) {
+  Generator generator(seed, std::move(own_words));
+  std::vector<Args> requests(count);
+  for (Args& request : requests) request = generator.next_of(shapes);
+  return requests;
+}
 
 std::vector<Args> random_commands(uint64_t seed, size_t count) {
   Generator generator(seed);
