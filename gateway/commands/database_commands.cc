@@ -94,12 +94,14 @@ void check_flush_mode(const Call& call) {
 void flushdb(Call& call) {
   check_flush_mode(call);
   call.client().flush(call.peer().db);
+  call.effects().databases_flushed = true;
   call.reply().ok();
 }
 
 void flushall(Call& call) {
   check_flush_mode(call);
   call.client().flush_all();
+  call.effects().databases_flushed = true;
   call.reply().ok();
 }
 
@@ -114,6 +116,7 @@ void swapdb(Call& call) {
   const uint32_t second = checked_database(to_index(call.arg(2), errors::kSecondDb));
   const uint32_t first = checked_database(first_index);
   if (first != second) call.client().swap(first, second);
+  call.effects().databases_swapped = first != second;
   call.reply().ok();
 }
 
