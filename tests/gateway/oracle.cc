@@ -30,12 +30,19 @@ std::string server_program(const TempDir& dir) {
   return dir.file("redis-server");
 }
 
+std::vector<std::string> oracle_command(const TempDir& dir, uint16_t port,
+                                        const std::vector<std::string>& flags) {
+  std::vector<std::string> command{
+      server_program(dir), "--bind", "127.0.0.1", "--port", std::to_string(port), "--dir",
+      dir.path(),          "--save", ""};
+  command.insert(command.end(), flags.begin(), flags.end());
+  return command;
+}
+
 }  // namespace
 
-Oracle::Oracle()
-    : port_(free_ports()),
-      server_({server_program(dir_), "--bind", "127.0.0.1", "--port", std::to_string(port_),
-               "--dir", dir_.path(), "--save", ""}) {
+Oracle::Oracle(const std::vector<std::string>& flags)
+    : port_(free_ports()), server_(oracle_command(dir_, port_, flags)) {
   server_.wait_for_output("Ready to accept connections");
 }
 

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
+#include <vector>
 
 #include "tests/support/process.h"
 #include "tests/support/temp_dir.h"
@@ -10,7 +12,8 @@ namespace fusee::test {
 // A real redis-server on a free loopback port.
 class Oracle {
  public:
-  Oracle();
+  // The flags come last, so they can override any other.
+  explicit Oracle(const std::vector<std::string>& flags = {});
 
   [[nodiscard]] uint16_t port() const { return port_; }
 
