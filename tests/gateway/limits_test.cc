@@ -18,8 +18,13 @@ constexpr bool kSanitized = false;
 
 class Limits : public FabricTest<1> {
  protected:
-  // The limits are set on a gateway of the test's own.
-  void TearDown() override { EXPECT_EQ(gateway_.process.stop(), 0) << gateway_.process.output(); }
+  // The gateway is the test's own, but its limits are the cluster's.
+  void TearDown() override {
+    EXPECT_EQ(gateway_.process.stop(), 0) << gateway_.process.output();
+    EXPECT_EQ(connect().call("CONFIG SET maxclients 10000 timeout 0 client-query-buffer-limit 1gb "
+                             "client-output-buffer-limit 'normal 2gb 0 0'"),
+              kOk);
+  }
 
   ExtraGateway gateway_{cluster()};
   RedisClient client_{gateway_.port};
