@@ -39,8 +39,8 @@ std::string advertised_address(const BusOptions& options, const Listener& listen
   Endpoint address = listener.local();
   if (!options.advertise.empty()) address.host = options.advertise;
   if (address.host == "0.0.0.0" || address.host == "::") {
-    throw std::invalid_argument("with --bus-bind " + address.host +
-                                ", --bus-advertise must name this host");
+    throw std::invalid_argument("other gateways cannot connect to " + address.host +
+                                ", so --bus-advertise must name this host");
   }
   return address.to_string();
 }
