@@ -72,6 +72,17 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def free_ports(count: int) -> int:
+    """The first of `count` free ports in a row."""
+    for _ in range(100):
+        first = free_port()
+        with contextlib.suppress(OSError, OverflowError), contextlib.ExitStack() as stack:
+            for port in range(first, first + count):
+                stack.enter_context(socket.socket()).bind((HOST, port))
+            return first
+    raise Failure(f"found no {count} free ports in a row")
+
+
 def encode(*words: str) -> bytes:
     return (f"*{len(words)}\r\n" + "".join(f"${len(w)}\r\n{w}\r\n" for w in words)).encode()
 
@@ -165,9 +176,11 @@ def started(command: list[str], log: Path, is_ready: Callable[[], bool]) -> Iter
 
 
 @contextlib.contextmanager
-def fusee(fabric: str, replicas: int = 3, memory: str = "1gb") -> Iterator[Server]:
+def fusee(fabric: str, replicas: int = 3, memory: str = "1gb",
+          gateways: int = 1) -> Iterator[Server]:
+    """Gateway i listens on the server's port plus i."""
     with tempfile.TemporaryDirectory(prefix="fusee-bench-") as name:
-        port, log = free_port(), Path(name, "log")
+        port, log = free_ports(gateways), Path(name, "log")
 
         def used_bytes() -> int:
             status: dict[str, Any] = json.loads(subprocess.check_output(
@@ -178,7 +191,7 @@ def fusee(fabric: str, replicas: int = 3, memory: str = "1gb") -> Iterator[Serve
 
         command = [FUSEE, "up", "--dir", name, "--port", str(port), "--fabric", fabric,
                    "--replicas", str(replicas), "--memnodes", str(max(replicas, 3)),
-                   "--memory", memory, "--no-restart"]
+                   "--memory", memory, "--gateways", str(gateways), "--no-restart"]
         with started(command, log, lambda: "Fusee is ready" in log.read_text()) as pid:
             children = [int(file.read_text()) for file in Path(name).glob("*.pid")]
             yield Server("fusee", port, [pid, *children], replicas, used_bytes)
