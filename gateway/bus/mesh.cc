@@ -3,13 +3,13 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <system_error>
 
-#include "fuseecore/cluster/control.h"
 #include "fuseecore/cluster/view.h"
+#include "fuseecore/cluster/wire.h"
 #include "fuseecore/errors.h"
 #include "fuseecore/runtime/log.h"
-#include "gateway/bus/fields.h"
 
 namespace fusee {
 namespace {
@@ -22,19 +22,22 @@ constexpr Micros kBusConnectLimit = 1s;
 constexpr Micros kGoodbyeLimit = 1s;
 constexpr Micros kFirstRedialPause = 20ms;
 constexpr Micros kLongestRedialPause = 500ms;
-constexpr size_t kMaxHelloBytes = 1024;
 
+// What each side says after the handshake.
 struct BusHello {
   uint64_t cluster_id = 0;
   GatewayId id = 0;
-  std::string address;
+  std::array<char, 304> padded_address{};
+
+  [[nodiscard]] std::string_view address() const {
+    return {padded_address.begin(), std::ranges::find(padded_address, '\0')};
+  }
 };
 
 BusHello receive_hello(Socket& socket) {
-  const std::optional<std::string> message = receive_message(socket, kMaxHelloBytes);
-  if (!message) throw Unavailable("the gateway did not say who it is");
-  FieldReader fields(*message);
-  return {fields.number(), fields.number(), std::string(fields.text())};
+  BusHello hello;
+  if (!receive_record(socket, hello)) throw Unavailable("the gateway did not say who it is");
+  return hello;
 }
 
 }  // namespace
@@ -153,7 +156,7 @@ void Mesh::dial(Neighbour& neighbour) {
     neighbour.dialing = &*socket;
     socket->set_time_limit(kHandshakeLimit);
     handshake_as_client(*socket, Service::bus, secret_, "the gateway");
-    std::ignore = send_message(*socket, hello());
+    std::ignore = send_hello(*socket);
     const BusHello other = receive_hello(*socket);
     reached = other.cluster_id == session_.cluster_id() && other.id == neighbour.id;
     ended = !reached;
@@ -164,7 +167,8 @@ void Mesh::dial(Neighbour& neighbour) {
   } catch (const std::exception&) {
     ended = false;
   }
-  if (ended || reached) neighbour.ended = ended;
+  // An address that has never worked may be wrong, so a refusal there proves nothing.
+  if (neighbour.was_linked && (ended || reached)) neighbour.ended = ended;
   changed_.notify_all();
   if (reached && neighbour.id < session_.member_id() && !neighbour.removed && !stopping_) {
     run_link(neighbour, *socket);
@@ -184,19 +188,21 @@ void Mesh::accept(Socket& socket) {
     changed_.wait([&] { return !links_.contains(other.id) || links_.at(other.id) != old; });
   }
   // So short a first write never waits.
-  if (!send_message(socket, hello()) || !wants_link || stopping_) return;
-  if (!is_fenced(*session_.view(), other.id)) run_link(meet(other.id, other.address), socket);
+  if (!send_hello(socket) || !wants_link || stopping_) return;
+  if (!is_fenced(*session_.view(), other.id)) run_link(meet(other.id, other.address()), socket);
 }
 
-std::string Mesh::hello() const {
-  FieldWriter fields;
-  return fields.number(session_.cluster_id()).number(session_.member_id()).text(address_).bytes();
+bool Mesh::send_hello(Socket& socket) const {
+  BusHello hello{session_.cluster_id(), session_.member_id()};
+  address_.copy(hello.padded_address.data(), hello.padded_address.size());
+  return send_record(socket, hello);
 }
 
 void Mesh::run_link(Neighbour& neighbour, Socket& socket) {
   const auto link = std::make_shared<BusLink>(loop_, socket, changed_);
   if (!links_.try_emplace(neighbour.id, link).second) return;
   neighbour.ended = false;
+  neighbour.was_linked = true;
   neighbour.may_have_served = true;
   changed_.notify_all();
   try {

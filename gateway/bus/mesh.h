@@ -38,6 +38,7 @@ class Mesh {
     Socket* dialing = nullptr;
     Micros last_gap{};  // or when it was first seen
     bool introduced = false;
+    bool was_linked = false;
     bool may_have_served = false;
     bool leaving = false;
     bool removed = false;  // from the view
@@ -49,7 +50,7 @@ class Mesh {
   void keep_in_touch(Neighbour& neighbour);
   void dial(Neighbour& neighbour);
   void accept(Socket& socket);
-  [[nodiscard]] std::string hello() const;
+  [[nodiscard]] bool send_hello(Socket& socket) const;
   void run_link(Neighbour& neighbour, Socket& socket);
   void handle(Neighbour& neighbour, const std::shared_ptr<BusLink>& link, const BusFrame& frame);
   void report_gap(Neighbour& neighbour);

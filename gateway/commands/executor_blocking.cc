@@ -108,7 +108,7 @@ bool Executor::try_again(Call::Context& context, const Single& single) {
   perform(context, single, [&] {
     if (!is_taker(waiter)) {
       invoke(context, single.command, single.words);
-      if (context.reply.since(start).starts_with("-WRONGTYPE")) effects_.wait.emplace();
+      if (context.reply.since(start).starts_with("-WRONGTYPE")) effects_.wait = Effects::Wait{};
       return;
     }
     const auto ready = std::ranges::find_if(changed, [&](const Key& key) {
@@ -116,7 +116,7 @@ bool Executor::try_again(Call::Context& context, const Single& single) {
       return value && value->type == waiter.type;
     });
     if (ready == changed.end()) {
-      effects_.wait.emplace();
+      effects_.wait = Effects::Wait{};
     } else if (waiter.places.size() == 1) {
       invoke(context, single.command, single.words);
     } else {

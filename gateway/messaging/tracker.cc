@@ -162,10 +162,10 @@ void Tracker::remember(Peer& reader, std::string_view key, uint64_t began) {
   ClientIds& ids = readers_[std::string(key)];
   if (std::ranges::binary_search(ids, reader.id)) return;
   if (ids.size() == ids.capacity()) {
-    const auto gone =
-        std::ranges::remove_if(ids, [&](uint64_t id) { return !clients_.contains(id); });
-    items_ -= gone.size();
-    ids.erase(gone.begin(), gone.end());
+    auto* const gone =
+        std::remove_if(ids.begin(), ids.end(), [&](uint64_t id) { return !clients_.contains(id); });
+    items_ -= ids.end() - gone;
+    ids.erase(gone, ids.end());
   }
   ids.insert(std::ranges::upper_bound(ids, reader.id), reader.id);
   ++items_;

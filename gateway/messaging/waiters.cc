@@ -141,7 +141,7 @@ std::optional<Waiters::Round> Waiters::announce_change(Key key) {
   std::vector<GatewayId> order = waited->elsewhere;
   if (waited->has_waiters()) order.push_back(bus_.self());
   if (order.empty()) return std::nullopt;
-  std::ranges::rotate(order, std::ranges::find(order, draw(*waited, order)));
+  std::rotate(order.begin(), std::ranges::find(order, draw(*waited, order)), order.end());
   if (order.front() == bus_.self()) return start_round(waited, {order.begin() + 1, order.end()});
   pass_on(waited->name, order);
   return std::nullopt;

@@ -144,5 +144,15 @@ TEST(BusAddress, IsLoopbackUnlessChosen) {
   EXPECT_NE(refused.output.find("--bus-advertise must name this host"), std::string::npos);
 }
 
+TEST(BusAddress, AWrongOneIsReportedOnBothSides) {
+  const LocalCluster cluster({.gateways = 0});
+  ExtraGateway hidden(cluster, {"--bus-advertise", "127.0.0.2"});
+  RedisClient cache = tracking_on(hidden.port);
+  ExtraGateway caller(cluster);
+  caller.process.wait_for_output("is out of reach at 127.0.0.2");
+  EXPECT_EQ(RedisClient(caller.port).info("fusee_bus_links"), "0");
+  EXPECT_EQ(cache.receive(), kInvalidateAll);
+}
+
 }  // namespace
 }  // namespace fusee::test

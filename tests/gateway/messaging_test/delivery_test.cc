@@ -134,7 +134,7 @@ TEST_P(Delivery, NothingIsPoppedForAClientThatHasGone) {
   RedisClient producer = connect(1);
   producer.call("RPUSH q first second");
   EXPECT_EQ(next.receive(), encode({"q", "first"}));
-  EXPECT_EQ(gone.receive_until_closed().find("$"), std::string::npos);
+  EXPECT_EQ(gone.receive_until_closed().find('$'), std::string::npos);
   EXPECT_EQ(producer.call("LRANGE q 0 -1"), encode({"second"}));
 }
 

@@ -14,7 +14,7 @@ class LikeRedis : public TwoGateways {
     for (const int protocol : {2, 3}) expect_alike_in(protocol, scene);
   }
 
-  Oracle oracle_;
+  Oracle oracle_{{"--hz", "500"}};  // Redis times its waiters out on its ticks
 };
 
 TEST_P(LikeRedis, Subscriptions) {
