@@ -18,7 +18,7 @@ void RdbFileReader::read_head() {
   const auto expect = [](bool holds) {
     if (!holds) throw RdbError(RdbError::Cause::not_rdb, "it does not begin as an RDB file does");
   };
-  for (const char letter : kRdbMagic) expect(input_.byte() == letter);
+  for (const char letter : kRdbMagic) expect(input_.byte() == static_cast<uint8_t>(letter));
   for (size_t i = 0; i < kRdbVersionDigits; ++i) {
     const uint8_t digit = input_.byte();
     expect(digit >= '0' && digit <= '9');

@@ -93,43 +93,43 @@ class RdbStreamReader {
     names_.clear();
     for (uint64_t left = next_number(node); left > 0; --left) names_.add(next_text(node));
     require_in_rdb(next_number(node) == 0, "a stream's node has a wrong head");
+    const std::span<const std::string_view> names = names_.views();
 
     uint64_t live = 0;
     uint64_t deleted = 0;
     while (node.next(text_)) {
       const uint64_t flags = text_as_number();
       const StreamId id{base.ms + next_number(node), base.sequence + next_number(node)};
-      read_fields(node, (flags & kEntrySharesNames) != 0);
+      read_fields(node, names, (flags & kEntrySharesNames) != 0);
       if ((flags & kEntryDeleted) != 0) {
         ++deleted;
         continue;
       }
       require_in_rdb(id > top_, "a stream's entries are out of order");
       top_ = id;
-      visitor_.stream_entry(id, fields_.views(), live++ == 0);
+      visitor_.stream_entry(id, fields_, live++ == 0);
     }
     require_in_rdb(live == promised_live && deleted == promised_deleted,
                    "a stream's node has the wrong count");
     entries_ += live;
   }
 
-  void read_fields(CompactReader& node, bool shares_names) {
-    fields_.clear();
-    uint64_t elements = 3;
-    if (shares_names) {
-      for (const std::string_view name : names_.views()) {
-        fields_.add(name);
-        fields_.add(next_text(node));
-        ++elements;
-      }
-    } else {
-      ++elements;
-      for (uint64_t left = next_number(node); left > 0; --left, elements += 2) {
-        fields_.add(next_text(node));
-        fields_.add(next_text(node));
-      }
+  // Shared names are not copied, or a small node could cost gigabytes of copying.
+  void read_fields(CompactReader& node, std::span<const std::string_view> names,
+                   bool shares_names) {
+    own_.clear();
+    for (uint64_t left = shares_names ? names.size() : next_number(node); left > 0; --left) {
+      if (!shares_names) own_.add(next_text(node));
+      own_.add(next_text(node));
     }
-    require_in_rdb(next_number(node) == elements, "a stream's entry has the wrong count");
+    fields_.clear();
+    const std::span<const std::string_view> own = own_.views();
+    for (size_t i = 0; i < own.size(); ++i) {
+      if (shares_names) fields_.push_back(names[i]);
+      fields_.push_back(own[i]);
+    }
+    require_in_rdb(next_number(node) == own.size() + (shares_names ? 3 : 4),
+                   "a stream's entry has the wrong count");
   }
 
   StreamId read_id() { return {input_.length(), input_.length()}; }
@@ -194,7 +194,8 @@ class RdbStreamReader {
   std::string listpack_;
   std::string text_;
   GatheredStrings names_;
-  GatheredStrings fields_;
+  GatheredStrings own_;  // what one entry spells out
+  std::vector<std::string_view> fields_;
 };
 
 }  // namespace

@@ -214,6 +214,16 @@ TEST_P(RdbFiles, LeaveOutExpiredKeysAndEmptyCollections) {
   EXPECT_EQ(connect().call("KEYS *"), "*1\r\n$1\r\nd\r\n");
 }
 
+// Members this long go to the pool at once, before the flaw shows.
+TEST_P(RdbFiles, AValueRefusedHalfwayLeavesNothingInThePool) {
+  const std::string member = bytes_spelled("80 00020000") + std::string(0x20000, 'm');
+  const std::string payload = sealed_payload(bytes_spelled("02 02") + member + member);
+  const auto replies =
+      connect().pipeline({{"SET", "a", "1"}, {"RESTORE", "k", "0", payload}, {"DBSIZE"}});
+  EXPECT_EQ(replies, (Args{"+OK\r\n", "-ERR Bad data format\r\n", ":1\r\n"}));
+  as_member([&](Client& client) { EXPECT_EQ(client.check().problems, Args{}); });
+}
+
 INSTANTIATE_TEST_SUITE_P(Fabrics, RdbFiles, testing::ValuesIn(fabrics()), fabric_label);
 
 }  // namespace
