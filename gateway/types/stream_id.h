@@ -28,7 +28,8 @@ struct StreamId {
   uint64_t ms = 0;
   uint64_t sequence = 0;
 
-  auto operator<=>(const StreamId&) const = default;
+  auto operator<=>(const StreamId&) const =
+      default;  // NOLINT(modernize-use-nullptr): a false alarm
 
   [[nodiscard]] static constexpr StreamId max() { return {kMaxPart, kMaxPart}; }
   [[nodiscard]] std::optional<StreamId> next() const {

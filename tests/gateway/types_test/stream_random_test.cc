@@ -26,16 +26,15 @@ const Shapes& stream_shapes() {
           "XRANGE|XREVRANGE <key> <end> <end> COUNT,-1..20?",
           "XREAD COUNT,-1..9? STREAMS <key>,PAST|<key>,<key>,PAST,$|<key>,<key>,PAST,PAST",
           "XGROUP CREATE <key> <group> $|0|PAST MKSTREAM? ENTRIESREAD,-1..99?",
-          "XGROUP CREATECONSUMER,<key>,<group>,<consumer>|DELCONSUMER,<key>,<group>,<consumer>|"
-          "SETID,<key>,<group>,PAST|SETID,<key>,<group>,0,ENTRIESREAD,0..9",
+          "XGROUP CREATECONSUMER|DELCONSUMER <key> <group> <consumer>",
+          "XGROUP SETID <key> <group> PAST|OLD|0,ENTRIESREAD,0..9",
           "XREADGROUP GROUP <group> <consumer> COUNT,0..9 NOACK? STREAMS <key> >",
           "XREADGROUP GROUP <group> <consumer> COUNT,0..30 STREAMS <key>,>|<key>,<key>,>,>",
           "XREADGROUP GROUP <group> <consumer> COUNT,0..9? STREAMS <key> 0|PAST",
           "XACK <key> <group> PAST+",
           "XPENDING <key> <group>",
           "XPENDING <key> <group> IDLE,<idle>? <end> <end> 0..20 <consumer>?",
-          "XCLAIM <key> <group> <consumer> <idle> PAST+ IDLE,7200000|TIME,1000|IDLE,-5? "
-          "RETRYCOUNT,-1..3? FORCE? JUSTID? LASTID,PAST?",
+          "XCLAIM <key> <group> <consumer> <idle> PAST+ <age>? FORCE? JUSTID? <other>? <other>?",
           "XAUTOCLAIM <key> <group> <consumer> <idle> <end> COUNT,1..4? JUSTID?",
           "XINFO STREAM,<key>|STREAM,<key>|GROUPS,<key>|GROUPS,<key>|CONSUMERS,<key>,<group>",
           "<often>|<often>|<often>|<often>|<often>|<often>|<often>|<seldom>",
@@ -55,6 +54,8 @@ const Shapes& stream_shapes() {
           {"<exact>", "MAXLEN,20..400|MAXLEN,=,100..400|MINID,OLD"},
           {"<rough>", "MAXLEN,~,20..400|MINID,~,OLD"},
           {"<end>", "-|+|PAST|(PAST|OLD"},
+          {"<age>", "IDLE,7200000|TIME,1000|IDLE,-5"},
+          {"<other>", "RETRYCOUNT,-1..3|LASTID,PAST"},
           {"<idle>", "0|3600000"},
       }};
   return kShapes;
