@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <string>
+#include <vector>
 
 #include "gateway/commands/command_table.h"
 #include "gateway/commands/geo_text.h"
@@ -128,14 +129,13 @@ void run_search(Call& call, PlaceSearch search, std::string_view store_event) {
                                                     goes_first);
   find_places(search, [&](FoundPlace place) { found.add(std::move(place)); });
   if (!search.target) return list_places(call.reply(), search, found.finish());
-  const Key target{call.key(1).db, *search.target};
-  store_sorted_set(call, target, store_event, [&](SortedSet& result) {
-    for (const FoundPlace& place : found.finish()) {
-      const double distance = place.meters / search.shape.meters_per_unit;
-      result.put({place.name, search.store_distance ? distance : place.score},
-                 sorted_set_limits(call));
-    }
-  });
+  std::vector<ScoredMember> members;
+  for (const FoundPlace& place : found.finish()) {
+    const double distance = place.meters / search.shape.meters_per_unit;
+    members.push_back({place.name, search.store_distance ? distance : place.score});
+  }
+  store_sorted_set(call, {call.key(1).db, *search.target}, store_event,
+                   [&](SortedSet& result) { result.put_all(members, sorted_set_limits(call)); });
 }
 
 template <bool FromMember>

@@ -130,8 +130,8 @@ TEST_P(SortedSetsInACluster, ACommandThatWouldGatherTooMuchChangesNothing) {
   client.call_with(zadd_numbered("z", std::string(2000, 'm'), 600));
   client.call("SET d kept");
   for (const char* request :
-       {"SORT z ALPHA STORE d", "SORT z BY nosort GET w*", "ZINTER 1 z", "ZUNIONSTORE d 2 z z",
-        "GEOSEARCHSTORE d z FROMLONLAT -180 -85 BYRADIUS 100 km"}) {
+       {"SORT z ALPHA STORE d", "SORT z BY nosort GET w* STORE d", "ZINTER 1 z",
+        "ZUNIONSTORE d 2 z z", "GEOSEARCHSTORE d z FROMLONLAT -180 -85 BYRADIUS 100 km"}) {
     EXPECT_TRUE(client.call(request).starts_with("-ERR Insufficient memory")) << request;
   }
   EXPECT_EQ(text_of(client.call("GET d")), "kept");
