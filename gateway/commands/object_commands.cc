@@ -38,18 +38,26 @@ std::string_view encoding_of(const Value& value) {
   return "unknown";
 }
 
+// Redis counts a miss of OBJECT, but does not announce it.
+std::optional<Value> inspected_value(const Call& call) {
+  std::optional<Value> value = call.db().find(call.key(2));
+  ++(value ? call.context().tally.hits : call.context().tally.misses);
+  call.effects().note_read(call.key(2), true);
+  return value;
+}
+
 void object_encoding(Call& call) {
-  const auto value = call.look_up(call.key(2));
+  const auto value = inspected_value(call);
   value ? call.reply().bulk(encoding_of(*value)) : call.reply().null();
 }
 
 // No two keys share a value.
 void object_refcount(Call& call) {
-  call.look_up(call.key(2)) ? call.reply().integer(1) : call.reply().null();
+  inspected_value(call) ? call.reply().integer(1) : call.reply().null();
 }
 
 void object_freq(Call& call) {
-  if (call.look_up(call.key(2))) throw CommandError(errors::kNoLfu);
+  if (inspected_value(call)) throw CommandError(errors::kNoLfu);
   call.reply().null();
 }
 

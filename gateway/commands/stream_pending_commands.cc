@@ -11,15 +11,19 @@ namespace {
 constexpr uint64_t kLooksPerClaim = 10;
 constexpr int64_t kMaxAutoClaims = std::numeric_limits<int64_t>::max() / 16;
 
-std::optional<ConsumerGroup> group_if_any(const Call& call) {
-  const std::optional<Stream> stream = stream_in(call.look_up(call.key(1)));
+std::optional<ConsumerGroup> group_if_any(const Call& call, const std::optional<Value>& value) {
+  const std::optional<Stream> stream = stream_in(value);
   return stream ? ConsumerGroup::find(*stream, call.arg(2)) : std::nullopt;
 }
 
-ConsumerGroup existing_group(const Call& call) {
-  if (auto group = group_if_any(call)) return std::move(*group);
+ConsumerGroup existing_group(const Call& call, const std::optional<Value>& value) {
+  if (auto group = group_if_any(call, value)) return std::move(*group);
   throw CommandError(fmt::format(errors::kNoKeyOrGroup, errors::excerpt(call.arg(1)),
                                  errors::excerpt(call.arg(2))));
+}
+
+ConsumerGroup existing_group(const Call& call) {
+  return existing_group(call, call.look_up(call.key(1)));
 }
 
 void write_stream_ids(Reply& reply, const std::vector<StreamId>& ids) {
@@ -28,7 +32,7 @@ void write_stream_ids(Reply& reply, const std::vector<StreamId>& ids) {
 }
 
 void xack(Call& call) {
-  std::optional<ConsumerGroup> group = group_if_any(call);
+  std::optional<ConsumerGroup> group = group_if_any(call, call.look_up(call.key(1)));
   if (!group) return call.reply().integer(0);
   const std::vector<StreamId> ids = to_stream_ids(call.args_from(3));
   group->prefetch_pending(ids);
@@ -185,6 +189,7 @@ void xclaim(Call& call) {
 }
 
 void xautoclaim(Call& call) {
+  const std::optional<Value> value = call.look_up(call.key(1));
   ClaimTerms terms{.min_idle_ms = to_integer(call.arg(4), errors::kAutoClaimMinIdle)};
   const StreamInterval range = to_stream_interval(call.arg(5), "+");
   int64_t count = 100;
@@ -198,7 +203,7 @@ void xautoclaim(Call& call) {
       throw CommandError(errors::kSyntax);
     }
   }
-  ConsumerGroup group = existing_group(call);
+  ConsumerGroup group = existing_group(call, value);
   const auto wanted = static_cast<uint64_t>(count);
   // With one more than may be looked at, where the next call starts.
   std::vector<StreamId> ids;

@@ -108,14 +108,19 @@ void xread(Call& call) {
   std::vector<std::string>* positions = request.timeout ? call.wait_notes() : nullptr;
   const bool resumed = positions != nullptr && call.woken();
   if (positions != nullptr && !resumed) positions->clear();
+  std::vector<StreamId> starts;
+  for (size_t i = 0; i < request.keys.size(); ++i) {
+    starts.push_back(resumed
+                         ? StreamId::at_end_of(positions->at(i))
+                         : to_read_position(request.ids[i], stream_to_read(call, request.keys[i])));
+    if (positions != nullptr && !resumed) positions->push_back(starts.back().key());
+  }
+  // As in Redis, each key is looked up again, and a miss is announced both times.
   std::vector<StreamDelivery> deliveries;
   for (size_t i = 0; i < request.keys.size(); ++i) {
     const std::optional<Stream> stream = stream_to_read(call, request.keys[i]);
-    const StreamId after =
-        resumed ? StreamId::at_end_of(positions->at(i)) : to_read_position(request.ids[i], stream);
-    if (positions != nullptr && !resumed) positions->push_back(after.key());
     if (!stream) continue;
-    const RankRange ranks = entries_after(*stream, after, request.count);
+    const RankRange ranks = entries_after(*stream, starts[i], request.count);
     if (ranks.count > 0) deliveries.push_back({request.keys[i], *stream, ranks});
   }
   reply_or_block(call, request, deliveries);
