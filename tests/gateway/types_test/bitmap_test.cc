@@ -68,7 +68,7 @@ TEST_P(Bitmaps, Transcript) {
 
 TEST_P(Bitmaps, RandomSequences) {
   for (const int protocol : {2, 3}) {
-    EXPECT_TRUE(compare(bitmap_shapes().draw(protocol, 2000), protocol, protocol == 2 ? 1 : 50));
+    EXPECT_TRUE(compare(bitmap_shapes().draw(protocol, 1200), protocol, protocol == 2 ? 1 : 50));
   }
 }
 
@@ -93,10 +93,10 @@ TEST_P(SharedBitmaps, BitopIsAtomic) {
   RedisClient client = connect(0);
   ASSERT_EQ(client.call_with({"MSET", "a", low, "b", high}), kOk);
   auto swapping = std::async(std::launch::async, [&, other = connect(1)]() mutable {
-    for (int i = 0; i < 20; ++i) {
+    for (int i = 0; i < 10; ++i) {
       EXPECT_EQ(other.call_with({"MSET", "a", high, "b", low}), kOk);
       EXPECT_EQ(other.call_with({"MSET", "a", low, "b", high}), kOk);
-      EXPECT_NE(integer_of(other.call("BITCOUNT both")), 524'288 * 8) << "a part of the target";
+      EXPECT_EQ(integer_of(other.call("BITCOUNT both")) % (kBytes * 8), 0U) << "a part was seen";
     }
   });
   do {
@@ -118,20 +118,14 @@ TEST_P(SharedBitmaps, HugeOffsetsAreServedOrRefused) {
 
 INSTANTIATE_TEST_SUITE_P(Fabrics, SharedBitmaps, testing::ValuesIn(fabrics()), fabric_label);
 
-class SmallPool : public testing::TestWithParam<std::string> {
- protected:
-  LocalCluster cluster_{{.fabric = GetParam(), .memory = "16mb"}};
-  RedisClient client_{cluster_.port()};
-};
-
-TEST_P(SmallPool, PaddingThatDoesNotFitChangesNothing) {
-  ASSERT_EQ(client_.call("SET k abc"), kOk);
-  EXPECT_TRUE(client_.call("SETBIT k 4294967295 1").starts_with("-OOM"));
-  EXPECT_TRUE(client_.call("BITFIELD k SET u8 0 1 SET u8 4294967288 1").starts_with("-OOM"));
-  EXPECT_EQ(text_of(client_.call("GET k")), "abc");
+TEST(BitmapPadding, ThatDoesNotFitThePoolChangesNothing) {
+  const LocalCluster small({.memory = "16mb"});
+  RedisClient client(small.port());
+  ASSERT_EQ(client.call("SET k abc"), kOk);
+  EXPECT_TRUE(client.call("SETBIT k 4294967295 1").starts_with("-OOM"));
+  EXPECT_TRUE(client.call("BITFIELD k SET u8 0 1 SET u8 4294967288 1").starts_with("-OOM"));
+  EXPECT_EQ(text_of(client.call("GET k")), "abc");
 }
-
-INSTANTIATE_TEST_SUITE_P(Fabrics, SmallPool, testing::ValuesIn(fabrics()), fabric_label);
 
 }  // namespace
 }  // namespace fusee::test

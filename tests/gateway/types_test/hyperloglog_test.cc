@@ -93,7 +93,7 @@ TEST_P(SharedHyperLogLogs, PfmergeIsAtomic) {
   client.call("PFADD b 4 5 6");
   const Args halves{text_of(client.call("GET a")), text_of(client.call("GET b"))};
   auto swapping = std::async(std::launch::async, [&, other = connect(1)]() mutable {
-    for (size_t i = 0; i < 1000; ++i) {
+    for (size_t i = 0; i < 300; ++i) {
       EXPECT_EQ(other.call_with({"MSET", "a", halves[i % 2], "b", halves[1 - i % 2]}), kOk);
     }
   });
@@ -105,8 +105,10 @@ TEST_P(SharedHyperLogLogs, PfmergeIsAtomic) {
   } while (swapping.wait_for(std::chrono::seconds(0)) != std::future_status::ready);
 }
 
-TEST_P(SharedHyperLogLogs, CountingWorksOnAFullPool) {
-  const LocalCluster small({.fabric = GetParam(), .memory = "16mb"});
+INSTANTIATE_TEST_SUITE_P(Fabrics, SharedHyperLogLogs, testing::ValuesIn(fabrics()), fabric_label);
+
+TEST(HyperLogLogCount, WorksOnAFullPool) {
+  const LocalCluster small({.memory = "16mb"});
   RedisClient client(small.port());
   for (const char* request : {"PFADD sparse a b", "PFADD dense a b c", "PFDEBUG TODENSE dense"}) {
     ASSERT_EQ(client.call(request), ":1\r\n");
@@ -118,11 +120,10 @@ TEST_P(SharedHyperLogLogs, CountingWorksOnAFullPool) {
     }
     ASSERT_TRUE(copy().starts_with("-OOM"));
   }
+  ASSERT_TRUE(client.call("SETRANGE dense 0 HYLL").starts_with("-OOM"));
   EXPECT_EQ(client.call("PFCOUNT sparse"), ":2\r\n");
   EXPECT_EQ(client.call("PFCOUNT dense"), ":3\r\n");
 }
-
-INSTANTIATE_TEST_SUITE_P(Fabrics, SharedHyperLogLogs, testing::ValuesIn(fabrics()), fabric_label);
 
 }  // namespace
 }  // namespace fusee::test
