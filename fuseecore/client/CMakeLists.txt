@@ -1,2 +1,2 @@
-target_sources(fuseecore PRIVATE audit.cc block_keeper.cc client.cc follower.cc housekeeper.cc
-                                 sweeper.cc)
+target_sources(fuseecore PRIVATE audit.cc block_keeper.cc client.cc compactor.cc evictor.cc
+                                 follower.cc frozen_pool.cc housekeeper.cc sweeper.cc)

@@ -83,9 +83,13 @@ class Auditor {
     return {address, length, replicas, bytes};
   }
 
+  // For an object, whose usage is not replicated.
   void require_agreement(const Copies& copies, size_t length) {
     for (uint32_t backup = 1; backup < copies.replicas; ++backup) {
-      if (std::memcmp(copies.bytes, copies.bytes + backup * copies.length, length) != 0) {
+      const std::byte* other = copies.bytes + backup * copies.length;
+      if (std::memcmp(copies.bytes, other, offsetof(ObjectHeader, usage)) != 0 ||
+          std::memcmp(copies.bytes + kFixedPartOffset, other + kFixedPartOffset,
+                      length - kFixedPartOffset) != 0) {
         complain("differs between replicas", copies.address);
       }
     }

@@ -4,6 +4,7 @@
 
 #include "fuseecore/client/audit.h"
 #include "fuseecore/client/follower.h"
+#include "fuseecore/client/frozen_pool.h"
 #include "fuseecore/client/housekeeper.h"
 #include "fuseecore/client/sweeper.h"
 #include "fuseecore/runtime/finally.h"
@@ -59,11 +60,26 @@ struct Client::Parts {
     return conflicts;
   }
 
+  // `run` is the usual way to run the body.
+  template <typename Run>
+  uint32_t see_through(Body body, Run run) {
+    for (uint32_t round = 0;; ++round) {
+      try {
+        return run();
+      } catch (const NeedsBarrier&) {
+        return transact_under_barrier(body);
+      } catch (const OutOfMemory&) {
+        if (!evictor.relieve(round)) throw;
+      }
+    }
+  }
+
   Core core;
   Housekeeper housekeeper{core};
   Runner runner{core, housekeeper};
   Combiner combiner{core, runner};
-  Sweeper sweeper{core, runner, housekeeper};
+  Evictor evictor{core, runner, housekeeper};
+  Sweeper sweeper{core, runner, housekeeper, evictor};
   Follower follower{core, housekeeper};
 };
 
@@ -116,23 +132,19 @@ AuditReport Client::check() {
 }
 
 uint32_t Client::transact(std::span<const Key> keys, Body body) {
-  try {
+  return parts_->see_through(body, [&] {
     if (suspends()) return parts_->combiner.run(keys, body);
     return parts_->runner.run([&](Attempt& attempt) { body(attempt); });
-  } catch (const NeedsBarrier&) {
-    return parts_->transact_under_barrier(body);
-  }
+  });
 }
 
 uint32_t Client::transact_alone(std::span<const Key> keys, Body body) {
-  try {
+  return parts_->see_through(body, [&] {
     return parts_->runner.run([&](Attempt& attempt) {
       if (suspends()) attempt.preload(keys);
       body(attempt);
     });
-  } catch (const NeedsBarrier&) {
-    return parts_->transact_under_barrier(body);
-  }
+  });
 }
 
 void Client::on_removal(RemovalListener listener) {
@@ -215,25 +227,27 @@ void Client::swap(uint32_t first_db, uint32_t second_db) {
       [=](Catalog& catalog, const KeyCounts& /*counts*/) { catalog.swap(first_db, second_db); });
 }
 
+void Client::read_frozen(Body at_start, FrozenVisitor visit) {
+  read_frozen_pool(parts_->core, parts_->runner, parts_->housekeeper, at_start, visit);
+}
+
+void Client::set_cache_policy(const CachePolicy& policy) {
+  parts_->core.policy = policy;
+  parts_->sweeper.wake();
+}
+
+bool Client::make_room() {
+  return parts_->evictor.make_room();
+}
+
+uint64_t Client::live_bytes() {
+  Batch batch(parts_->core.pool);
+  const uint64_t others = parts_->housekeeper.read_others_live_bytes(batch);
+  return others + parts_->core.reclaimer.live_bytes();
+}
+
 PoolUsage Client::usage() {
-  Pool& pool = parts_->core.pool;
-  Batch batch(pool);
-  std::vector<PoolUsage> shares;
-  for (bool done = false; !done;) {
-    const uint64_t view = batch.view();
-    shares.assign(pool.primary_nodes().size(), {});
-    for (size_t i = 0; i < shares.size(); ++i) {
-      batch.call(pool.primary_nodes()[i], BlockCall::used_bytes, 0, &shares[i].used_bytes);
-      batch.call(pool.primary_nodes()[i], BlockCall::capacity_bytes, 0, &shares[i].capacity_bytes);
-    }
-    done = batch.run_in(view);
-  }
-  PoolUsage total;
-  for (const PoolUsage& share : shares) {
-    total.used_bytes += share.used_bytes;
-    total.capacity_bytes += share.capacity_bytes;
-  }
-  return total;
+  return parts_->core.stock.usage();
 }
 
 const ClientStats& Client::stats() const {

@@ -10,22 +10,19 @@
 #include <string_view>
 
 #include "fuseecore/client/audit_report.h"
+#include "fuseecore/client/cache_policy.h"
 #include "fuseecore/client/plan.h"
 #include "fuseecore/client/stats.h"
 #include "fuseecore/client/tuning.h"
 #include "fuseecore/errors.h"
 #include "fuseecore/fabric/fabric.h"
 #include "fuseecore/pool/pool_map.h"
+#include "fuseecore/pool/pool_usage.h"
 #include "fuseecore/runtime/scheduler.h"
 #include "fuseecore/txn/key_count.h"
 #include "fuseecore/txn/transaction.h"
 
 namespace fusee {
-
-struct PoolUsage {
-  uint64_t used_bytes = 0;  // blocks handed out, one replica's worth
-  uint64_t capacity_bytes = 0;
-};
 
 // A FUSEE client. It belongs to one scheduler, and any number of that scheduler's fibers may
 // call it at once. Calls throw the errors of errors.h.
@@ -33,6 +30,7 @@ class Client {
  public:
   using Body = absl::FunctionRef<void(Transaction&)>;
   using KeyVisitor = fusee::KeyVisitor;
+  using FrozenVisitor = absl::FunctionRef<void(Transaction&, Key)>;
 
   Client(Scheduler& scheduler, Fabric& fabric, const PoolMap& map, Seat seat,
          const Tuning& tuning = {});
@@ -101,6 +99,18 @@ class Client {
   void flush(uint32_t db);
   void flush_all();
   void swap(uint32_t first_db, uint32_t second_db);
+
+  // Visits every key as it was at one instant, while writes go on. `at_start` is a transaction at
+  // that instant. `visit` runs once per key, and may only read that key. All clients pause while
+  // the index is copied, at 8 bytes a key; until the end, what that instant held is not freed.
+  void read_frozen(Body at_start, FrozenVisitor visit);
+
+  void set_cache_policy(const CachePolicy& policy);
+  // Call it before a write that adds data. Evicts as the policy allows; false if the pool stays
+  // over the limit.
+  [[nodiscard]] bool make_room();
+  // What the policy's limit is compared with.
+  [[nodiscard]] uint64_t live_bytes();
 
   // Checks the whole pool, while every client is paused.
   [[nodiscard]] AuditReport check();

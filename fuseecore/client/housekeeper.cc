@@ -87,7 +87,7 @@ void Housekeeper::run() {
 bool Housekeeper::has_own_work() const {
   return core_.log.has_unsettled_entries() || core_.reclaimer.has_retired() ||
          core_.reclaimer.has_waiting() || !core_.drops.empty() || !hungry_lists_.empty() ||
-         blocks_.has_work() || own_.waiting || !core_.gate.is_open();
+         core_.usage.has_pending() || blocks_.has_work() || own_.waiting || !core_.gate.is_open();
 }
 
 bool Housekeeper::anyone_waits() const {
@@ -95,6 +95,7 @@ bool Housekeeper::anyone_waits() const {
 }
 
 void Housekeeper::tick() {
+  core_.usage.tick();
   if (period_running_ && (has_own_work() || anyone_waits()) &&
       core_.gate.earlier_period_drained()) {
     settle_attempts();
@@ -104,7 +105,8 @@ void Housekeeper::tick() {
   }
   blocks_.take_in(!hungry_lists_.empty());
 
-  own_.waiting = core_.reclaimer.has_waiting() || !hungry_lists_.empty() || awaits_periods_;
+  own_.waiting = core_.reclaimer.has_waiting() || !hungry_lists_.empty() || awaiting_periods_ > 0;
+  own_.frozen = freezes_ > 0;
   own_.hungry_class = 0;
   if (!hungry_lists_.empty()) {
     const SizeClass lacking = class_of(hungry_lists_[ticks_ % hungry_lists_.size()]);
@@ -120,6 +122,9 @@ void Housekeeper::tick() {
 
   core_.reclaimer.ripen(table_);
   blocks_.give_out(table_);
+  if (core_.policy.max_bytes != 0 || core_.policy.evict != CachePolicy::Evict::nothing) {
+    others_live_bytes_ = read_others_live_bytes(batch_);
+  }
   ++ticks_;
   ticked_.notify_all();
 }
@@ -127,6 +132,23 @@ void Housekeeper::tick() {
 void Housekeeper::settle_attempts() {
   retire_drops(batch_, core_.reclaimer, std::exchange(core_.drops, {}));
   core_.reclaimer.flush(batch_);
+  core_.usage.flush(batch_);
+}
+
+uint64_t Housekeeper::read_others_live_bytes(Batch& batch) const {
+  std::vector<uint64_t> bytes(table_.size());
+  batch.read(core_.pool.layout().live_bytes(Seat{}), bytes.data(), bytes.size() * sizeof(uint64_t));
+  batch.run();
+  uint64_t sum = 0;
+  for (size_t seat = 0; seat < bytes.size(); ++seat) {
+    if (table_[seat].present && static_cast<Seat>(seat) != core_.pool.seat()) sum += bytes[seat];
+  }
+  return sum;
+}
+
+void Housekeeper::end_freeze() {
+  --freezes_;
+  tick_now();
 }
 
 // The own word is written before the barrier is read, and a holder takes the barrier before it
@@ -135,12 +157,17 @@ void Housekeeper::exchange_words() {
   const Layout& layout = core_.pool.layout();
   const auto own_seat = static_cast<size_t>(core_.pool.seat());
   if (table_[own_seat] != own_) batch_.store(layout.epoch_word(core_.pool.seat()), own_);
+  const uint64_t live_bytes = core_.reclaimer.live_bytes();
+  if (std::exchange(published_live_bytes_, live_bytes) != live_bytes) {
+    batch_.store(layout.live_bytes(core_.pool.seat()), live_bytes);
+  }
   RootWords root;
   batch_.read(layout.barrier(), &root, sizeof root);
   batch_.read(layout.epoch_word(Seat{}), incoming_.data(), incoming_.size() * sizeof(EpochWord));
   batch_.run();
 
   for (size_t seat = 0; seat < table_.size(); ++seat) {
+    if (incoming_[seat].hungry_class != 0) last_hunger_ = core_.pool.scheduler().now();
     if (incoming_[seat] == table_[seat]) continue;
     ++activity_;
     if (seat != own_seat) blocks_.note_change(incoming_[seat]);
@@ -163,6 +190,7 @@ void Housekeeper::follow_barrier() {
     load_catalog(batch_, root_.barrier);
     urgent_ = own_.paused;
     own_.paused = 0;
+    core_.reclaimer.note_barrier();
     gate.open();
   }
 }
@@ -231,10 +259,27 @@ bool Housekeeper::await_memory(ListId list, bool patient) {
 }
 
 void Housekeeper::await_settled_frees() {
-  awaits_periods_ = true;
-  const absl::Cleanup done = [this] { awaits_periods_ = false; };
+  await_periods(2);
+}
+
+// An owner collects others' frees only every few ticks.
+void Housekeeper::await_fresh_figures() {
+  constexpr uint64_t kPeriodsToCollect = 8;
+  await_periods(kPeriodsToCollect);
+}
+
+void Housekeeper::await_next_period() {
+  const uint64_t passed = own_.passed;
+  tick_now();
+  await_tick([&] { return own_.passed != passed || core_.drops.empty(); });
+}
+
+void Housekeeper::await_periods(uint64_t periods) {
+  ++awaiting_periods_;
+  const absl::Cleanup done = [this] { --awaiting_periods_; };
+  tick_now();
   const EpochTable start = table_;
-  if (!await_tick([&] { return all_passed(start, table_, 2); })) {
+  if (!await_tick([&] { return all_passed(start, table_, periods); })) {
     throw Unavailable("timed out waiting for every gateway to write out its frees");
   }
 }

@@ -34,6 +34,21 @@ class Housekeeper final : public Upkeep {
   // Under the barrier: waits until what every client has unlinked shows in the free maps.
   void await_settled_frees();
 
+  // From begin_freeze() and the next barrier until end_freeze(), no client reuses what the pool
+  // held at that barrier.
+  void begin_freeze() { ++freezes_; }
+  void end_freeze();
+
+  // What the other clients' blocks held at the last tick, if the policy needs it.
+  [[nodiscard]] uint64_t others_live_bytes() const { return others_live_bytes_; }
+  [[nodiscard]] uint64_t read_others_live_bytes(Batch& batch) const;
+  // Waits until what was unlinked so far shows in those figures.
+  void await_fresh_figures();
+  // The same for this client's own blocks.
+  void await_next_period();
+  // When a client was last seen to have run out of memory.
+  [[nodiscard]] std::optional<Micros> last_hunger() const { return last_hunger_; }
+
   // After a pause, in which these regions got other primaries.
   void note_new_map(std::span<const uint32_t> new_primaries);
   [[nodiscard]] bool started() const { return own_.present; }
@@ -55,6 +70,7 @@ class Housekeeper final : public Upkeep {
   void run();
   void tick();
   void settle_attempts();
+  void await_periods(uint64_t periods);
   void exchange_words();
   void follow_barrier();
   [[nodiscard]] bool has_own_work() const;
@@ -82,7 +98,11 @@ class Housekeeper final : public Upkeep {
 
   std::vector<ListId> hungry_lists_;
   Micros exhausted_until_{};
-  bool awaits_periods_ = false;
+  uint32_t awaiting_periods_ = 0;
+  uint32_t freezes_ = 0;
+  uint64_t published_live_bytes_ = UINT64_MAX;
+  uint64_t others_live_bytes_ = 0;
+  std::optional<Micros> last_hunger_;
 
   bool idle_ = false;
   bool urgent_ = false;

@@ -45,7 +45,7 @@ struct ClientStats {
   uint64_t objects_reclaimed = 0;
   uint64_t expired_keys = 0;
   uint64_t evicted_keys = 0;
-  uint64_t keys_compacted = 0;
+  uint64_t relocations = 0;
 };
 
 }  // namespace fusee

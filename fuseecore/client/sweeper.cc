@@ -13,10 +13,28 @@ constexpr size_t kExpiredShareWorthHurry = 10;
 
 }  // namespace
 
-Sweeper::Sweeper(Core& core, Runner& runner, Housekeeper& housekeeper)
+void remove_keys(Runner& runner, std::span<const KeyId> keys,
+                 absl::FunctionRef<void(Attempt&, size_t index)> also) {
+  const auto remove = [&](size_t first, size_t count) {
+    runner.run([&](Attempt& attempt) {
+      attempt.purge(keys.subspan(first, count));
+      for (size_t index = first; index < first + count; ++index) also(attempt, index);
+    });
+  };
+  try {
+    remove(0, keys.size());
+  } catch (const OutOfMemory&) {
+    // An intent can need a copy of its key's object, which a delete by itself never does.
+    for (size_t index = 0; index < keys.size(); ++index) remove(index, 1);
+  }
+}
+
+Sweeper::Sweeper(Core& core, Runner& runner, Housekeeper& housekeeper, Evictor& evictor)
     : core_(core),
       runner_(runner),
       housekeeper_(housekeeper),
+      evictor_(evictor),
+      compactor_(core, runner, housekeeper),
       batch_(core.pool),
       scanner_(batch_, core.directory),
       wakeup_(core.pool.scheduler()),
@@ -45,6 +63,8 @@ void Sweeper::run() {
     try {
       if (housekeeper_.flushed_keys_remain() && share().rank == 0) sweep_flushed();
       if (expiry_may_be_due()) sweep_expired();
+      evictor_.catch_up(stopping_);
+      compactor_.run_if_worthwhile(stopping_);
     } catch (const std::runtime_error&) {
       // Requests meet the same failure and report it; the next interval tries again.
       batch_.clear();
@@ -112,15 +132,6 @@ void Sweeper::sweep_expired() {
   }
 }
 
-void Sweeper::purge(std::span<const KeyId> keys) {
-  try {
-    runner_.run([&](Attempt& attempt) { attempt.purge(keys); });
-  } catch (const OutOfMemory&) {
-    // An intent can need a copy of its key's object, which a delete by itself never does.
-    for (const KeyId& key : keys) runner_.run([&](Attempt& attempt) { attempt.purge({&key, 1}); });
-  }
-}
-
 Sweeper::Harvest Sweeper::sweep_subtable(ScanCursor& cursor) {
   Harvest harvest;
   Scratch names;
@@ -140,13 +151,12 @@ Sweeper::Harvest Sweeper::sweep_subtable(ScanCursor& cursor) {
         }
         ++harvest.expired;
       }
-      keys.push_back(KeyId::of(core_.pool.geometry().hash_seed, *object));
-      keys.back().name = names.copy(keys.back().name);
+      keys.push_back(KeyId::copied_from(core_.pool.geometry().hash_seed, *object, names));
     }
   }
   for (std::span<const KeyId> rest = keys; !rest.empty();) {
     const auto some = rest.first(std::min(rest.size(), kKeysPerTransaction));
-    purge(some);
+    remove_keys(runner_, some, [](Attempt& /*attempt*/, size_t /*index*/) {});
     rest = rest.subspan(some.size());
   }
   cursor = next;

@@ -3,16 +3,23 @@
 #include <cstdint>
 #include <limits>
 
+#include "fuseecore/client/compactor.h"
+#include "fuseecore/client/evictor.h"
 #include "fuseecore/client/housekeeper.h"
 #include "fuseecore/index/scanner.h"
 
 namespace fusee {
 
+// Purges the keys, and calls `also` for each in the same transaction.
+void remove_keys(Runner& runner, std::span<const KeyId> keys,
+                 absl::FunctionRef<void(Attempt&, size_t index)> also);
+
 // Deletes, in the background, expired keys that nobody asks for and the keys of flushed databases.
 // The clients divide the subtables among them for the former; the lowest seat does the latter.
+// Its fiber also runs compaction and the eviction that writers leave undone.
 class Sweeper {
  public:
-  Sweeper(Core& core, Runner& runner, Housekeeper& housekeeper);
+  Sweeper(Core& core, Runner& runner, Housekeeper& housekeeper, Evictor& evictor);
 
   void start();
   void stop();
@@ -35,12 +42,14 @@ class Sweeper {
   void sweep_expired();
   [[nodiscard]] bool expiry_may_be_due();
   Harvest sweep_subtable(ScanCursor& cursor);
-  void purge(std::span<const KeyId> keys);
+
   [[nodiscard]] Share share() const;
 
   Core& core_;
   Runner& runner_;
   Housekeeper& housekeeper_;
+  Evictor& evictor_;
+  Compactor compactor_;
   Batch batch_;
   Scanner scanner_;
 

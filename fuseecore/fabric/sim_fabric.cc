@@ -87,7 +87,11 @@ Micros SimFabric::schedule(const Verb& verb, Micros earliest,
     }
     // Each write delays all that follow it, so most get no delay of their own.
     const bool prompt = verb.op == VerbOp::write && !simulation_.one_in(4);
-    const Micros time = earliest + (prompt ? Micros{} : jitter());
+    Micros time = earliest + (prompt ? Micros{} : jitter());
+    // Now and then an atomic falls far behind the reads that follow it without a fence.
+    if (is_atomic(verb) && weather_.stall_odds != 0 && simulation_.one_in(weather_.stall_odds)) {
+      time += Micros(simulation_.below(weather_.stall.count() + 1));
+    }
     ++flight->pieces;
     simulation_.at(time, [this, piece, flight] { arrive(piece, flight); });
     last = std::max(last, time);

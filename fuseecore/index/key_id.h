@@ -58,6 +58,13 @@ struct KeyId {
     return {KeyHash::of(seed, object.space, name), object.space, object.has(kLongKey), name};
   }
 
+  // The same, to outlive the object.
+  static KeyId copied_from(uint64_t seed, const ObjectHeader& object, Scratch& names) {
+    KeyId key = of(seed, object);
+    key.name = names.copy(key.name);
+    return key;
+  }
+
   [[nodiscard]] size_t field_bytes() const { return is_long ? sizeof(LongKey) : name.size(); }
   // All that an erasure or a lock tells about its key.
   [[nodiscard]] bool may_be(const ObjectHeader& object) const {

@@ -1,5 +1,6 @@
 #include "fuseecore/index/scanner.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "fuseecore/index/lookup.h"
@@ -61,6 +62,13 @@ ScanCursor Scanner::step(ScanCursor from, uint64_t wanted) {
   return group == groups ? after(from.tag, home.depth) : ScanCursor{from.tag, group};
 }
 
+ScanCursor Scanner::copy_words(ScanCursor from, std::deque<Word>& into) {
+  const Directory::Entry home = read_groups(from);
+  std::ranges::copy_if(words_, std::back_inserter(into),
+                       [](Word word) { return !word.is_empty(); });
+  return after(from.tag, home.depth);
+}
+
 void Scanner::fetch_objects() {
   scratch_.reset();
   objects_.assign(words_.size(), nullptr);
@@ -90,6 +98,7 @@ void Scanner::fetch_objects() {
     }
   }
   std::erase(objects_, nullptr);
+  std::erase_if(words_, [](Word word) { return word.is_empty(); });
 }
 
 }  // namespace fusee

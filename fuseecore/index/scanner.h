@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
 #include <vector>
 
 #include "fuseecore/index/directory.h"
@@ -29,9 +30,15 @@ class Scanner {
   // zero at the end of the index.
   ScanCursor step(ScanCursor from, uint64_t wanted);
 
+  // Under the barrier: adds the words of all keys of one subtable, and returns where to go on.
+  ScanCursor copy_words(ScanCursor from, std::deque<Word>& into);
+
   // The last step's objects, without their values. A key that a transaction holds appears as it
   // was before.
   [[nodiscard]] const std::vector<const ObjectHeader*>& objects() const { return objects_; }
+
+  // The words that lead to them.
+  [[nodiscard]] const std::vector<Word>& words() const { return words_; }
 
   // The cursor after the subtable that `from` is in, as far as this client knows.
   [[nodiscard]] ScanCursor next_subtable(ScanCursor from) const;

@@ -163,4 +163,24 @@ BlockStock::Adoption BlockStock::adopt() {
   return adoption;
 }
 
+PoolUsage BlockStock::usage() {
+  Batch batch(pool_);
+  std::vector<PoolUsage> shares;
+  for (bool done = false; !done;) {
+    const uint64_t view = batch.view();
+    shares.assign(pool_.primary_nodes().size(), {});
+    for (size_t i = 0; i < shares.size(); ++i) {
+      batch.call(pool_.primary_nodes()[i], BlockCall::used_bytes, 0, &shares[i].used_bytes);
+      batch.call(pool_.primary_nodes()[i], BlockCall::capacity_bytes, 0, &shares[i].capacity_bytes);
+    }
+    done = batch.run_in(view);
+  }
+  PoolUsage total;
+  for (const PoolUsage& share : shares) {
+    total.used_bytes += share.used_bytes;
+    total.capacity_bytes += share.capacity_bytes;
+  }
+  return total;
+}
+
 }  // namespace fusee

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "fuseecore/pool/batch.h"
+#include "fuseecore/pool/pool_usage.h"
 #include "fuseecore/pool/slabs.h"
 
 namespace fusee {
@@ -32,6 +33,9 @@ class BlockStock {
     bool more = false;  // it is worth trying again
   };
   Adoption adopt();
+
+  // Asks every node.
+  [[nodiscard]] PoolUsage usage();
 
  private:
   struct Orphan;

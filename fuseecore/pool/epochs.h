@@ -12,7 +12,8 @@ namespace fusee {
 struct EpochWord {
   // Periods ended. A period ends when every attempt that began before it did has ended, and the
   // next begins only after this count is published.
-  uint64_t passed : 44 = 0;
+  uint64_t passed : 43 = 0;
+  uint64_t frozen : 1 = 0;        // it is reading the pool as it was at a barrier
   uint64_t hungry_class : 7 = 0;  // one more than a size class that it has run out of
   uint64_t barrier : 10 = 0;      // the low bits of the barrier that it has paused for
   uint64_t paused : 1 = 0;

@@ -26,7 +26,9 @@ Layout::Layout(const Geometry& geometry)
   } while (maps_bias_ + maps_bytes > uint64_t{header_blocks_} * geometry.block_bytes);
 
   root_ = block_start(header_blocks_);
-  root_subtable_ = epoch_word(Seat{}) + divide_up(uint64_t{geometry.seats} * 8, 64) * 64;
+  const uint64_t word_per_seat = divide_up(uint64_t{geometry.seats} * 8, 64) * 64;
+  live_bytes_ = epoch_word(Seat{}) + word_per_seat;
+  root_subtable_ = live_bytes_ + word_per_seat;
   seats_ = root_subtable_ + kMaxObjectBytes;
   const uint64_t root_bytes = seats_.bytes + geometry.seats * kSeatBytes - root_.bytes;
   root_blocks_ = static_cast<uint32_t>(divide_up(root_bytes, geometry.block_bytes));

@@ -59,7 +59,8 @@ enum class ObjectState : uint8_t {
 // Where everything lies that is not an object.
 //
 //   region:  block table | notice bytes | journals | free maps | data blocks...
-//   region 0's first data blocks:  barrier | two catalogs | epoch table | root subtable | seats
+//   region 0's first data blocks:  barrier | two catalogs | epoch table | live bytes | root
+//   subtable | seats
 class Layout {
  public:
   static constexpr size_t kCatalogBytes = 128;
@@ -116,6 +117,10 @@ class Layout {
   [[nodiscard]] Address epoch_word(Seat seat) const {
     return catalog(2) + static_cast<uint64_t>(seat) * 8;
   }
+  // How much of a present seat's blocks is in use.
+  [[nodiscard]] Address live_bytes(Seat seat) const {
+    return live_bytes_ + static_cast<uint64_t>(seat) * 8;
+  }
   [[nodiscard]] Address root_subtable() const { return root_subtable_; }
 
   [[nodiscard]] Address write_id_limit(Seat seat) const {
@@ -144,6 +149,7 @@ class Layout {
   uint64_t journals_offset_ = 0;
   uint64_t maps_bias_ = 0;
   Address root_;
+  Address live_bytes_;
   Address root_subtable_;
   Address seats_;
 };

@@ -10,8 +10,7 @@
 namespace fusee {
 
 uint32_t ObjectHeader::compute_checksum() const {
-  constexpr size_t kStart = offsetof(ObjectHeader, kind);
-  const uint64_t sum = XXH3_64bits(at(kStart), total_bytes() - kStart) ^ id();
+  const uint64_t sum = XXH3_64bits(at(kFixedPartOffset), total_bytes() - kFixedPartOffset) ^ id();
   return static_cast<uint32_t>(sum ^ (sum >> 32));
 }
 
@@ -22,7 +21,9 @@ ObjectHeader& draft_object(Scratch& scratch, ObjectKind kind, uint8_t flags, siz
   std::byte* place = scratch.allocate(words * 8);
   // Objects are written in whole words, and the padding must not carry stray bytes to the pool.
   std::memset(place + (words - 1) * 8, 0, 8);
-  auto* header = new (place) ObjectHeader{.kind = kind, .flags = flags};
+  auto* header = new (place) ObjectHeader{};
+  header->kind = kind;
+  header->flags = flags;
   header->key_bytes = key_bytes & 0x1fff;
   header->value_bytes = value_bytes & 0x7fff;
   return *header;

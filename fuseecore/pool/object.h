@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -43,18 +44,19 @@ enum ObjectFlag : uint8_t {
 };
 
 // The value type of a trace, which stands for an absent key that is watched. It holds a stamp.
-inline constexpr uint8_t kTraceType = 255;
+inline constexpr uint8_t kTraceType = 31;
 
 // Starts every object and is its log entry. A deadline (if flagged), the key and the value follow.
-// Only `write_id`'s retired bit and `won` change after the object is written.
+// Only `write_id`'s retired bit, `won` and `usage` change after the object is written.
 struct ObjectHeader {
   uint64_t write_id;
-  uint32_t checksum;  // of the write id and everything after `won`
-  uint8_t won;        // the log commit: this object's own round was won
-  ObjectKind kind;
+  uint32_t checksum;             // of the write id and everything after `usage`
+  uint8_t won;                   // the log commit: this object's own round was won
+  std::array<uint8_t, 3> usage;  // a hint for eviction, kept up on the primary alone
+  ObjectKind kind : 3;
+  uint8_t value_type : 5;
   uint8_t flags;
-  uint8_t value_type;
-  uint64_t attempt_low : 48;  // the end of its attempt's id
+  uint64_t attempt_low : 32;  // the end of its attempt's id
   uint64_t slot_depth : 5;    // with the tag, these two name the slot that it is meant for
   uint64_t slot_position : 11;
   uint64_t old_word;         // the slot word that this object is to replace
@@ -65,8 +67,14 @@ struct ObjectHeader {
   uint32_t tag;    // the top of the key's hash, which picks its subtable
 
   [[nodiscard]] uint64_t id() const { return write_id & ~kRetiredBit; }
-  [[nodiscard]] uint64_t attempt_id() const { return id() - ((id() - attempt_low) << 16 >> 16); }
-  void set_attempt(uint64_t attempt_id) { attempt_low = attempt_id & 0xffff'ffff'ffff; }
+  [[nodiscard]] uint64_t attempt_id() const {
+    return id() - static_cast<uint32_t>(id() - attempt_low);
+  }
+  void set_attempt(uint64_t attempt_id) { attempt_low = static_cast<uint32_t>(attempt_id); }
+  template <typename Enum>
+  void set_type(Enum type) {
+    value_type = static_cast<uint8_t>(type) & 31;
+  }
   [[nodiscard]] bool has(ObjectFlag flag) const { return (flags & flag) != 0; }
   [[nodiscard]] bool is_trace() const { return value_type == kTraceType; }
   [[nodiscard]] size_t key_offset() const {
@@ -104,6 +112,9 @@ struct ObjectHeader {
 };
 static_assert(sizeof(ObjectHeader) == 48);
 static_assert(offsetof(ObjectHeader, won) == 12);
+// Where the part of an object starts that never changes.
+inline constexpr size_t kFixedPartOffset =
+    offsetof(ObjectHeader, usage) + sizeof(ObjectHeader::usage);
 
 // The value of an erasure or a lock, which name their key by its hash alone.
 struct Marker {

@@ -111,6 +111,8 @@ bool OperationLog::make_room(ListId list) {
   while (!has_room(list)) {
     if (slabs_.has_free(list)) {
       start_list(list);
+    } else if (slabs_.stop_draining(list)) {
+      continue;
     } else if (pool_.scheduler().now() < refused_until) {
       return false;
     } else if (!stock_.acquire(list)) {

@@ -88,6 +88,10 @@ class Pool {
   void note_write(Address address, size_t length);
 
   // For prefetching, when direct(). Any address and replica number will do.
+  // Needs direct(). Copies of the region do not learn of what is written here.
+  [[nodiscard]] std::byte* primary_bytes(Address address) const {
+    return region_at(address).places[kPrimary].mapped + layout().offset_in_region(address);
+  }
   [[nodiscard]] const std::byte* peek(Address address, uint32_t replica) const {
     const uint64_t number = std::min<uint64_t>(layout_.region_of(address), regions_.size() - 1);
     return regions_[number].places[replica].mapped + layout_.offset_in_region(address);

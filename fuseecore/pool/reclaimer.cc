@@ -21,6 +21,7 @@ void Reclaimer::flush(Batch& batch) {
   std::vector<Retired> retired;
   retired.reserve(std::min<size_t>(retired_.size(), 8192));
   retired.swap(retired_);
+  retired_counted_ = retired_own_bytes_ = 0;
   absl::flat_hash_set<uint32_t> foreign_blocks;
   for (const auto& [object, cached_id] : retired) {
     // Posted before the state and to the same node, so it lands before the owner can see the free.
@@ -28,7 +29,7 @@ void Reclaimer::flush(Batch& batch) {
     if (Slabs::Slab* slab = slabs_.find(object)) {
       if (keeps_free_map(arena_of(slab->list)))
         batch.store(layout.state_of(object), ObjectState::free);
-      ++slab->in_limbo;
+      slabs_.enter_limbo(*slab);
       fresh_.own.push_back(object);
     } else {
       batch.store(layout.state_of(object), ObjectState::retired);
@@ -105,12 +106,28 @@ void Reclaimer::read_free_maps(Batch& batch, std::span<const uint32_t> blocks, b
       (free_everywhere ? fresh_.own : fresh_.collected)
           .push_back(layout.block_start(slab.block) + offset);
       slab.collecting |= !free_everywhere;
-      ++slab.in_limbo;
+      slabs_.enter_limbo(slab);
     }
   }
 }
 
+uint64_t Reclaimer::live_bytes() {
+  for (; retired_counted_ < retired_.size(); ++retired_counted_) {
+    const Slabs::Slab* slab = slabs_.find(retired_[retired_counted_].object);
+    if (slab != nullptr) retired_own_bytes_ += bytes_of(class_of(slab->list));
+  }
+  return slabs_.live_bytes() - std::min(slabs_.live_bytes(), retired_own_bytes_);
+}
+
+void Reclaimer::follow_freezes(const EpochTable& table) {
+  const bool frozen = std::ranges::any_of(table, [](EpochWord word) { return word.frozen != 0; });
+  if (frozen == std::exchange(frozen_, frozen)) return;
+  slabs_.track_takes(frozen);
+  for (const Address object : std::exchange(held_, {})) slabs_.leave_limbo(object);
+}
+
 void Reclaimer::ripen(const EpochTable& table) {
+  follow_freezes(table);
   while (!limbo_.empty() && all_passed(limbo_.front().table, table, 2)) {
     reuse(limbo_.front());
     limbo_.pop_front();
@@ -137,8 +154,9 @@ void Reclaimer::reuse(const Cohort& cohort) {
   pool_.stats().objects_reclaimed += cohort.own.size() + cohort.collected.size();
   for (const auto* objects : {&cohort.own, &cohort.collected}) {
     for (const Address object : *objects) {
-      --slabs_.find(object)->in_limbo;
-      slabs_.give_back(object);
+      const bool holds = frozen_ && !slabs_.was_taken(object) &&
+                         arena_of(slabs_.find(object)->list) != Arena::records;
+      holds ? held_.push_back(object) : slabs_.leave_limbo(object);
     }
   }
 }

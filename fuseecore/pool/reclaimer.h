@@ -16,6 +16,9 @@ namespace fusee {
 // Invariant: an address is reused only after every client has ended two periods since its owner
 // learned of the free. By then no attempt holds a slot word that names it, so words do not repeat,
 // and the low-water marks have passed both its log entry and the one that unlinked it.
+//
+// While any client is reading a frozen pool, only objects written since the last barrier are
+// reused.
 class Reclaimer {
  public:
   Reclaimer(Pool& pool, Slabs& slabs) : pool_(pool), slabs_(slabs) {}
@@ -37,6 +40,11 @@ class Reclaimer {
   // table must have been read after both.
   void ripen(const EpochTable& table);
 
+  // Call it before attempts go on after a barrier.
+  void note_barrier() { slabs_.track_takes(frozen_); }
+
+  // What the objects of this client's blocks take, less those that it has retired.
+  [[nodiscard]] uint64_t live_bytes();
   [[nodiscard]] bool has_retired() const { return !retired_.empty(); }
   [[nodiscard]] bool has_waiting() const { return !limbo_.empty() || !fresh_.empty(); }
 
@@ -56,6 +64,7 @@ class Reclaimer {
   std::vector<uint32_t> noticed_blocks(Batch& batch, bool& more);
   void read_free_maps(Batch& batch, std::span<const uint32_t> blocks, bool newly_owned);
   void reuse(const Cohort& cohort);
+  void follow_freezes(const EpochTable& table);
 
   Pool& pool_;
   Slabs& slabs_;
@@ -63,6 +72,10 @@ class Reclaimer {
   Cohort fresh_;
   std::deque<Cohort> limbo_;
   uint32_t next_noticed_block_ = 0;
+  bool frozen_ = false;
+  std::vector<Address> held_;  // ripe, but perhaps part of a frozen pool
+  size_t retired_counted_ = 0;
+  uint64_t retired_own_bytes_ = 0;
 };
 
 }  // namespace fusee

@@ -1,5 +1,7 @@
 #include "fuseecore/pool/slabs.h"
 
+#include <numeric>
+
 namespace fusee {
 
 Slabs::Slabs(const Layout& layout, uint32_t block_bytes, uint64_t regions)
@@ -19,6 +21,7 @@ void Slabs::seal(uint64_t region) {
     if (slab == nullptr) continue;
     std::erase(open_[static_cast<size_t>(slab->list)], slab);
     slab->sealed = true;
+    live_bytes_ += slab->available() * bytes_of(class_of(slab->list));
     slab->untouched = 0;
     slab->freed.clear();
   }
@@ -28,11 +31,13 @@ Slabs::Slab& Slabs::add_full(uint32_t block, ListId list) {
   slabs_.at(block) = std::make_unique<Slab>(
       Slab{.block = block, .list = list, .capacity = block_bytes_ / bytes_of(class_of(list))});
   ++blocks_in_region_[block / layout_.blocks_per_region()];
+  live_bytes_ += slabs_[block]->live_bytes();
   return *slabs_[block];
 }
 
 void Slabs::add_fresh(uint32_t block, ListId list) {
   Slab& slab = add_full(block, list);
+  live_bytes_ -= slab.live_bytes();
   slab.untouched = slab.capacity;
   open_[static_cast<size_t>(list)].push_back(&slab);
 }
@@ -40,6 +45,8 @@ void Slabs::add_fresh(uint32_t block, ListId list) {
 void Slabs::remove(uint32_t block) {
   Slab* slab = find(block);
   if (slab->available() > 0) std::erase(open_[static_cast<size_t>(slab->list)], slab);
+  if (slab->draining) std::erase(draining_, slab);
+  live_bytes_ -= slab->live_bytes();
   --blocks_in_region_[block / layout_.blocks_per_region()];
   slabs_[block].reset();
 }
@@ -59,13 +66,45 @@ Address Slabs::take(ListId list) {
     // A full block must cost next to nothing here, or a gateway would grow with the data.
     if (slab.freed.capacity() > 64) slab.freed.shrink_to_fit();
   }
-  return layout_.block_start(slab.block) + offset;
+  live_bytes_ += bytes_of(class_of(list));
+  const Address object = layout_.block_start(slab.block) + offset;
+  if (tracking_) [[unlikely]]
+    taken_.insert(object.bytes);
+  return object;
+}
+
+void Slabs::leave_limbo(Address object) {
+  Slab& slab = *find(object);
+  --slab.in_limbo;
+  live_bytes_ += bytes_of(class_of(slab.list));
+  give_back(object);
+}
+
+uint64_t Slabs::owned_blocks() const {
+  return std::reduce(blocks_in_region_.begin(), blocks_in_region_.end(), uint64_t{0});
+}
+
+void Slabs::drain(Slab& slab) {
+  std::erase(open_[static_cast<size_t>(slab.list)], &slab);
+  slab.draining = true;
+  draining_.push_back(&slab);
+}
+
+bool Slabs::stop_draining(ListId list) {
+  return std::erase_if(draining_, [&](Slab* slab) {
+           if (slab->list != list) return false;
+           slab->draining = false;
+           if (slab->available() > 0) open_[static_cast<size_t>(list)].push_back(slab);
+           return true;
+         }) > 0;
 }
 
 void Slabs::give_back(Address object) {
   Slab& slab = *find(object);
   if (slab.sealed) return;
-  if (slab.available() == 0) open_[static_cast<size_t>(slab.list)].push_back(&slab);
+  live_bytes_ -= bytes_of(class_of(slab.list));
+  if (slab.available() == 0 && !slab.draining)
+    open_[static_cast<size_t>(slab.list)].push_back(&slab);
   slab.freed.push_back(
       static_cast<uint16_t>(object.units() - layout_.block_start(slab.block).units()));
   if (!slab.empty()) return;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <absl/container/flat_hash_set.h>
+
 #include <array>
 #include <cstdint>
 #include <deque>
@@ -40,9 +42,12 @@ class Slabs {
     uint32_t in_log_tail = 0;     // promised to a log list as its next entry
     uint64_t last_write_id = 0;
     bool sealed = false;
+    bool draining = false;    // it is being emptied, so it hands out nothing
     bool collecting = false;  // its free map shows objects that are already in limbo
 
     [[nodiscard]] size_t available() const { return untouched + freed.size(); }
+    [[nodiscard]] size_t live() const { return capacity - available() - in_limbo; }
+    [[nodiscard]] uint64_t live_bytes() const { return live() * bytes_of(class_of(list)); }
     [[nodiscard]] bool empty() const { return available() == capacity; }
   };
 
@@ -60,7 +65,27 @@ class Slabs {
   [[nodiscard]] bool has_free(ListId list) const { return !open(list).empty(); }
   // Needs has_free(list).
   Address take(ListId list);
+  // A freed object first waits in limbo.
+  void enter_limbo(Slab& slab) {
+    ++slab.in_limbo;
+    live_bytes_ -= bytes_of(class_of(slab.list));
+  }
+  void leave_limbo(Address object);
   void give_back(Address object);
+  // Of the objects that are neither free nor in limbo.
+  [[nodiscard]] uint64_t live_bytes() const { return live_bytes_; }
+  [[nodiscard]] uint64_t owned_blocks() const;
+
+  void drain(Slab& slab);
+  // Lets the list's draining slabs hand out objects again; false if it has none.
+  bool stop_draining(ListId list);
+
+  // While on, the slabs remember what they hand out. Each call starts afresh.
+  void track_takes(bool on) {
+    tracking_ = on;
+    taken_ = {};
+  }
+  [[nodiscard]] bool was_taken(Address object) const { return taken_.contains(object.bytes); }
 
   // Null if the block is not this client's.
   [[nodiscard]] Slab* find(uint32_t block) const { return slabs_[block].get(); }
@@ -80,6 +105,10 @@ class Slabs {
   std::vector<uint32_t> blocks_in_region_;
   std::array<std::deque<Slab*>, kLists> open_;
   std::vector<uint32_t> emptied_;
+  std::vector<Slab*> draining_;
+  uint64_t live_bytes_ = 0;
+  bool tracking_ = false;
+  absl::flat_hash_set<uint64_t> taken_;
 };
 
 }  // namespace fusee

@@ -110,13 +110,13 @@ TreeRef NodeStore::append(ObjectHeader& node, SizeClass size_class, Shape shape)
 }
 
 TreeRef NodeStore::put(ObjectHeader& node, uint32_t height, uint64_t count) {
-  node.value_type = static_cast<uint8_t>(height == 0 ? NodeFormat::bytes : NodeFormat::links);
+  node.set_type(height == 0 ? NodeFormat::bytes : NodeFormat::links);
   return append(node, class_for(node.total_bytes()), {height, count});
 }
 
 TreeRef NodeStore::put_items(std::string_view payload, size_t room, Shape shape) {
   ObjectHeader& node = draft(payload.size());
-  node.value_type = static_cast<uint8_t>(NodeFormat::items);
+  node.set_type(NodeFormat::items);
   payload.copy(node.at(node.value_offset()), payload.size());
   return append(node, class_for(sizeof node + room), shape);
 }
@@ -138,6 +138,48 @@ TreeRef NodeStore::clone_node(Batch& reads, const TreeRef& ref, const ObjectHead
       children[i] = clone_node(reads, children[i], *loaded[i]);
     }
   }
+  return copy_node(ref, node, children);
+}
+
+bool NodeStore::relocate(std::span<char* const> links, Relocation& relocation) {
+  std::vector<TreeRef> roots;
+  for (const char* link : links) roots.push_back(load_unaligned<TreeRef>(link));
+  Batch reads(batch().pool());
+  const bool changed = relocate_all(reads, roots, relocation, 0);
+  flush();
+  for (size_t i = 0; i < links.size(); ++i) std::memcpy(links[i], &roots[i], sizeof(TreeRef));
+  return changed;
+}
+
+// Leaves the path longer than `level` if and only if the budget ran out among these nodes.
+bool NodeStore::relocate_all(Batch& reads, std::span<TreeRef> nodes, Relocation& relocation,
+                             size_t level) {
+  std::vector<uint32_t>& path = relocation.path;
+  if (path.size() == level) path.push_back(0);
+  bool changed = false;
+  Scratch scratch;
+  for (; path[level] < nodes.size(); ++path[level], path.resize(level + 1)) {
+    TreeRef& ref = nodes[path[level]];
+    const bool unwanted = ref && relocation.unwanted(object_of(ref).address);
+    if (!unwanted && !has_children(ref)) continue;
+    if (relocation.budget == 0) return changed;
+    --relocation.budget;
+    scratch.reset();
+    const ObjectHeader& node = *load_nodes(reads, scratch, {&ref, 1}).front();
+    std::vector<TreeRef> children = children_of(node);
+    if (relocate_all(reads, children, relocation, level + 1) || unwanted) {
+      drop_node(ref);
+      ref = copy_node(ref, node, children);
+      changed = true;
+    }
+    if (path.size() > level + 1) return changed;
+  }
+  path.resize(level);
+  return changed;
+}
+
+TreeRef NodeStore::copy_node(const TreeRef& ref, const ObjectHeader& node,
+                             std::span<const TreeRef> children) {
   ObjectHeader& copy = draft(node.value_bytes);
   copy.value_type = node.value_type;
   char* payload = copy.at(copy.value_offset());

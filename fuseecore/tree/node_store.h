@@ -1,5 +1,7 @@
 #pragma once
 
+#include <absl/functional/function_ref.h>
+
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -68,6 +70,13 @@ class NodeStore {
     bool has_links = false;
   };
 
+  // A walk over a value's trees that goes on from one attempt to the next.
+  struct Relocation {
+    absl::FunctionRef<bool(Address)> unwanted;
+    std::vector<uint32_t> path;  // of children, to where it goes on; empty at the start and the end
+    size_t budget = 0;           // nodes that this attempt may still read
+  };
+
   explicit NodeStore(LogWriter& writer) : writer_(writer) {}
 
   [[nodiscard]] Batch& batch() { return writer_.batch(); }
@@ -83,6 +92,9 @@ class NodeStore {
   TreeRef put_items(std::string_view payload, size_t room, Shape shape);
   // A tree of any format with the same contents and none of the same nodes. Ends the edit.
   [[nodiscard]] TreeRef clone(const TreeRef& root);
+  // Copies unwanted nodes, and the paths to them, and updates the TreeRefs stored at `links`. False
+  // if none has changed. Ends the edit.
+  bool relocate(std::span<char* const> links, Relocation& relocation);
   // Ends an edit: its nodes can now be read.
   void flush();
 
@@ -101,6 +113,9 @@ class NodeStore {
  private:
   TreeRef append(ObjectHeader& node, SizeClass size_class, Shape shape);
   TreeRef clone_node(Batch& reads, const TreeRef& ref, const ObjectHeader& node);
+  TreeRef copy_node(const TreeRef& ref, const ObjectHeader& node,
+                    std::span<const TreeRef> children);
+  bool relocate_all(Batch& reads, std::span<TreeRef> nodes, Relocation& relocation, size_t level);
 
   LogWriter& writer_;
   Scratch drafts_;

@@ -32,11 +32,15 @@ void require_size(uint64_t offset, uint64_t length) {
   }
 }
 
+void require_type(ValueType type) {
+  if (static_cast<uint8_t>(type) >= kTraceType) throw std::invalid_argument("no such value type");
+}
+
 }  // namespace
 
 Entry& Attempt::entry_for(Key key) {
   if (key.db > kInternalDb) throw std::out_of_range("no such database");
-  return entry_in(work_.core.catalog.space_of(key.db), key.name);
+  return entry_in(catalog_->space_of(key.db), key.name);
 }
 
 Entry& Attempt::entry_in(uint32_t space, std::string_view name) {
@@ -54,25 +58,6 @@ void Attempt::preload(std::span<const Key> keys) {
   if (lock_age_ != 0) return;
   for (const Key& key : keys) entry_for(key);
   work_.locate_rest();
-}
-
-void Attempt::purge(std::span<const KeyId> keys) {
-  for (const KeyId& key : keys) {
-    if (work_.entries.find(key) == nullptr) work_.entries.add(key);
-  }
-  if (lock_age_ == 0) work_.locate_rest();
-  for (Entry* entry : work_.entries.all()) {
-    observe(*entry);
-    if (!entry->found()) continue;
-    // A trace outlives a flush, which is no change to an absent key.
-    if (entry->lookup.object->is_trace()) {
-      if (trace_of(*entry) == nullptr) entry->change = Entry::Change::erase;
-    } else if (work_.core.catalog.is_live(entry->lookup.key.space)) {
-      current(*entry);
-    } else {
-      entry->change = Entry::Change::erase;
-    }
-  }
 }
 
 void Attempt::observe(Entry& entry) {
@@ -100,11 +85,14 @@ void Attempt::remove(Entry& entry, Removal cause) {
   discard(entry);
   const auto db = work_.core.catalog.database_of(entry.lookup.key.space);
   if (!db) return;
-  // The sweep knows a long key only by its digest.
-  if (const TreeRef name = entry.found() ? name_tree_of(*entry.lookup.object) : TreeRef{}) {
-    entry.full_name = bytes({.size = name.count, .tree = name});
-  }
+  complete_name(entry);
   removals_.push_back({{*db, entry.full_name}, cause});
+}
+
+void Attempt::complete_name(Entry& entry) {
+  const TreeRef name = entry.found() ? name_tree_of(*entry.lookup.object) : TreeRef{};
+  if (name && entry.full_name.size() != name.count)
+    entry.full_name = bytes({.size = name.count, .tree = name});
 }
 
 void Attempt::report_each_removal() {
@@ -166,7 +154,7 @@ char* Attempt::draft(Entry& entry, const Value& value, Arena arena) {
       (value.tree ? kTreeValue : 0) | (value.collection != nullptr ? kCollection : 0));
   ObjectHeader& object = draft_object(work_.scratch, ObjectKind::value, flags, key.field_bytes(),
                                       value.tree ? sizeof(TreeRef) : value.size);
-  object.value_type = static_cast<uint8_t>(value.type);
+  object.set_type(value.type);
   if (object.has(kHasDeadline)) object.store(sizeof object, value.deadline_ms);
   key.name.copy(object.at(object.key_offset()), key.name.size());
   if (value.tree) object.store(object.value_offset(), value.tree);
@@ -226,6 +214,7 @@ void Attempt::close_collections() {
 }
 
 Collection& Attempt::create(ValueType type) {
+  require_type(type);
   return open_collection(type, {});
 }
 
@@ -245,7 +234,30 @@ int64_t Attempt::now_ms() {
 }
 
 std::optional<Value> Attempt::find(Key key) {
+  Entry& entry = entry_for(key);
+  std::optional<Value> value = current(entry);
+  // A lock stands in the slot, but the lookup still has the word that it replaced.
+  if (value && entry.change == Entry::Change::none && entry.found() &&
+      catalog_ == &work_.core.catalog) {
+    work_.core.usage.note_read(entry.lookup.word().address(), *entry.lookup.object);
+  }
+  return value;
+}
+
+std::optional<Value> Attempt::peek(Key key) {
   return current(entry_for(key));
+}
+
+Usage Attempt::usage(Key key) {
+  Entry& entry = entry_for(key);
+  const UsageMeter& meter = work_.core.usage;
+  if (entry.usage) return meter.read(*entry.usage);
+  const bool as_stored = entry.change == Entry::Change::none && entry.stored() != nullptr;
+  return meter.read(as_stored ? entry.stored()->usage : meter.after_use(entry.stored()));
+}
+
+void Attempt::set_usage(Key key, Usage usage) {
+  entry_for(key).usage = work_.core.usage.stamp_for(usage);
 }
 
 void Attempt::read(const Value& value, uint64_t offset, std::span<char> into) {
@@ -265,6 +277,7 @@ std::string_view Attempt::bytes(const Value& value) {
 
 void Attempt::put(Key key, std::string_view bytes, int64_t deadline_ms, ValueType type) {
   require_size(0, bytes.size());
+  require_type(type);
   Entry& entry = entry_for(key);
   Value value{.type = type, .deadline_ms = deadline_ms, .size = bytes.size()};
   if (bytes.size() <= work_.core.pool.tuning().packed_value_bytes) {

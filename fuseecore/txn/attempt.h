@@ -34,9 +34,18 @@ class Attempt final : public Transaction {
   }
   [[nodiscard]] Workspace& work() { return work_; }
 
-  // Deletes those of the keys that have expired or whose database was flushed. The names must
-  // outlive the attempt.
+  // These four are for background work, and are in attempt_upkeep.cc. The keys' names must outlive
+  // the attempt.
+  //
+  // Deletes those of the keys that have expired or whose database was flushed.
   void purge(std::span<const KeyId> keys);
+  // After purge(): deletes the key, unless it is no longer the `sampled` one or was used since.
+  void evict(const KeyId& key, const ObjectHeader& sampled);
+  // Copies the key's object, and the next stretch of its trees' nodes, out of unwanted places.
+  // False if it has nothing to write.
+  bool relocate(const KeyId& key, NodeStore::Relocation& relocation);
+  // For an attempt that will not commit: makes a key hold what it held at an earlier time.
+  Key assume(const ObjectHeader& object, const Catalog& catalog, int64_t time_ms);
   // After the commit: counts the keys that expired or were evicted, and tells the listener.
   void report_removals() {
     if (!removals_.empty()) report_each_removal();
@@ -44,6 +53,9 @@ class Attempt final : public Transaction {
 
   int64_t now_ms() override;
   std::optional<Value> find(Key key) override;
+  std::optional<Value> peek(Key key) override;
+  Usage usage(Key key) override;
+  void set_usage(Key key, Usage usage) override;
   void read(const Value& value, uint64_t offset, std::span<char> into) override;
   std::string_view bytes(const Value& value) override;
   using Transaction::put;
@@ -79,6 +91,8 @@ class Attempt final : public Transaction {
   // Deletes a key that holds a value, on nobody's request.
   void remove(Entry& entry, Removal cause);
   void report_each_removal();
+  // Fetches a long key's name, for an entry that was made from its digest.
+  void complete_name(Entry& entry);
   // The absent key's trace, if it has one that has not expired.
   const ObjectHeader* trace_of(Entry& entry);
   void observe(Entry& entry);
@@ -103,6 +117,7 @@ class Attempt final : public Transaction {
   // The first few are this attempt's, and the rest are kept for reuse.
   std::vector<std::unique_ptr<Collection>> collections_;
   size_t open_collections_ = 0;
+  const Catalog* catalog_ = &work_.core.catalog;
   uint64_t lock_age_ = 0;
   int64_t now_ms_ = 0;
   bool under_barrier_ = false;

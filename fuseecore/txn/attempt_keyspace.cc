@@ -12,10 +12,6 @@ uint64_t stamp_in(const ObjectHeader& trace) {
   return trace.load<uint64_t>(trace.value_offset());
 }
 
-bool is_stored(const Entry& entry) {
-  return entry.found() && !entry.lookup.object->is_trace();
-}
-
 bool is_drafted_present(const Entry& entry) {
   return entry.collection != nullptr ||
          (entry.change == Entry::Change::put && !entry.is_drafted_absent());
@@ -55,7 +51,7 @@ Watch Attempt::watch(Key key) {
 }
 
 bool Attempt::unchanged_since(Key key, const Watch& watch) {
-  const std::optional<Value> value = find(key);
+  const std::optional<Value> value = peek(key);
   if (!watch.absent) return value && value->write_id == watch.stamp && watch.stamp != 0;
   if (value) return false;
   const ObjectHeader* trace = trace_of(entry_in(watch.space, key.name));
@@ -78,7 +74,8 @@ uint64_t Attempt::scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor 
   if (cursor != 0) return cursor;
   work_.locate_rest();
   for (const Entry* entry : work_.entries.all()) {
-    if (entry->lookup.key.space == space && is_drafted_present(*entry) && !is_stored(*entry)) {
+    if (entry->lookup.key.space == space && is_drafted_present(*entry) &&
+        entry->stored() == nullptr) {
       visit(entry->full_name, drafted_type(*entry));
     }
   }
@@ -88,7 +85,7 @@ uint64_t Attempt::scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor 
 std::optional<std::string> Attempt::random_key(uint32_t db) {
   work_.nodes.flush();
   auto chosen = keyspace::random_key(work_.core, checked_db(db), Gate::Pin::Waits::never);
-  if (chosen && find({db, *chosen})) return chosen;
+  if (chosen && peek({db, *chosen})) return chosen;
   chosen.reset();
   uint64_t cursor = 0;
   do {
@@ -103,8 +100,8 @@ int64_t Attempt::count_keys(uint32_t db) {
   int64_t keys = work_.core.counter.sum(work_.batch())[db].keys;
   for (const Entry* entry : work_.entries.all()) {
     if (entry->lookup.key.space != space) continue;
-    if (is_drafted_present(*entry) && !is_stored(*entry)) ++keys;
-    if (entry->is_drafted_absent() && is_stored(*entry)) --keys;
+    if (is_drafted_present(*entry) && entry->stored() == nullptr) ++keys;
+    if (entry->is_drafted_absent() && entry->stored() != nullptr) --keys;
   }
   return std::max<int64_t>(keys, 0);
 }

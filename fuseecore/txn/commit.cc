@@ -75,6 +75,7 @@ void write_outcome(Workspace& work, Entry& entry) {
     entry.outcome = Word::empty(work.core.log.next_id(), entry.lookup.word().depth());
     return;
   }
+  entry.draft->usage = entry.usage ? *entry.usage : work.core.usage.after_use(entry.stored());
   entry.outcome = work.write(entry, *entry.draft, entry.arena, WordKind::value);
   work.garbage_on_abort.push_back(entry.outcome.address());
 }

@@ -14,6 +14,7 @@
 #include "fuseecore/tree/node_store.h"
 #include "fuseecore/txn/catalog.h"
 #include "fuseecore/txn/key_counter.h"
+#include "fuseecore/txn/usage_meter.h"
 
 namespace fusee {
 
@@ -34,6 +35,8 @@ struct Core {
   Journal journal;
   Catalog catalog;
   KeyCounter counter{catalog};
+  CachePolicy policy;
+  UsageMeter usage{pool, policy};
   // Trees and nodes that commits have unlinked, to be retired in the background.
   std::vector<Drop> drops;
   RemovalListener on_removal;

@@ -3,6 +3,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -25,6 +26,7 @@ struct Entry {
   Change change = Change::none;
   ObjectHeader* draft = nullptr;  // for a put
   Arena arena = Arena::data;
+  std::optional<decltype(ObjectHeader::usage)> usage;  // for a put that is no use of the key
   bool tree_passed_on = false;  // the stored value's tree lives on in some draft
   // What the key holds, if set. It becomes a change when the body has returned.
   Collection* collection = nullptr;
@@ -35,6 +37,10 @@ struct Entry {
   Entry* same_hash = nullptr;
 
   [[nodiscard]] bool found() const { return lookup.state == Lookup::State::found; }
+  // Null if the key is absent in the pool.
+  [[nodiscard]] const ObjectHeader* stored() const {
+    return found() && !lookup.object->is_trace() ? lookup.object : nullptr;
+  }
   [[nodiscard]] bool held() const { return !intent.is_empty(); }
   [[nodiscard]] bool is_drafted_absent() const {
     return collection == nullptr &&

@@ -43,6 +43,12 @@ struct Value {
   Collection* collection = nullptr;
 };
 
+// How much a key is used. Only the field that the CachePolicy goes by has a meaning.
+struct Usage {
+  uint32_t idle_seconds = 0;
+  uint8_t frequency = 0;  // grows as a logarithm, and decays
+};
+
 // How a key stood when it was watched.
 struct Watch {
   uint32_t space = 0;
@@ -71,6 +77,11 @@ class Transaction {
 
   // A key past its deadline is absent, and the transaction commits its deletion.
   [[nodiscard]] virtual std::optional<Value> find(Key key) = 0;
+  // The same, but it does not count as a use of the key.
+  [[nodiscard]] virtual std::optional<Value> peek(Key key) = 0;
+  // The key must be present. Setting it needs a key that this attempt has written.
+  [[nodiscard]] virtual Usage usage(Key key) = 0;
+  virtual void set_usage(Key key, Usage usage) = 0;
   // Copies the bytes from `offset` on. The range must lie within the value.
   virtual void read(const Value& value, uint64_t offset, std::span<char> into) = 0;
   // All the bytes, valid until the body returns. Costs no copy for a packed value.

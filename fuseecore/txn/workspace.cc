@@ -94,6 +94,7 @@ bool Workspace::ensure_next_version(Entry& entry) {
   ObjectHeader& copy = draft_object(scratch, old.kind, old.flags | kOwnRound | kRefreshed,
                                     old.key_bytes, old.value_bytes);
   copy.value_type = old.value_type;
+  copy.usage = old.usage;
   std::memcpy(copy.at(sizeof copy), old.at(sizeof old), old.total_bytes() - sizeof old);
   const Word word = write(entry, copy, Arena::spare, WordKind::value);
   if (!install_alone(entry, word, word, {})) {

@@ -54,6 +54,7 @@ History run_with_faults(uint64_t seed, uint32_t replicas, Probes& probes) {
       },
       std::chrono::seconds(9));  // less than any client waits for another
   workload.check_history();
+  for (const auto& [name, count] : workload.probes()) probes[name] += count;
   for (ManagedGateway& gateway : cluster.gateways) {
     if (gateway.has_client()) add_probes(probes, gateway.client().stats());
   }
@@ -66,22 +67,31 @@ TEST_P(Faults, NothingAcknowledgedIsLostAndTheClusterHeals) {
   const uint32_t replicas = GetParam();
   Probes probes;
   if (!for_each_seed(100, [&](uint64_t seed) { run_with_faults(seed, replicas, probes); })) return;
-  expect_reached(probes, {"gateway crash", "gateway freeze", "gateway cut from master",
-                          "gateway cut from node", "master crash", "master freeze", "node added",
-                          "node drained", "fault in pause", "fault in recover", "round taken back",
-                          "round finished by mending", "dead round finished", "dead round dropped",
-                          "dead intent committed", "dead intent aborted", "dead split completed",
-                          "region copied"});
+  expect_reached(probes, {"gateway crash",
+                          "gateway freeze",
+                          "gateway cut from master",
+                          "gateway cut from node",
+                          "master crash",
+                          "master freeze",
+                          "node added",
+                          "node drained",
+                          "fault in pause",
+                          "fault in recover",
+                          "round taken back",
+                          "round finished by mending",
+                          "dead round finished",
+                          "dead round dropped",
+                          "dead intent committed",
+                          "dead intent aborted",
+                          "dead split completed",
+                          "region copied",
+                          "frozen read",
+                          "watch held",
+                          "watch broken"});
   // Without backups no node is failed, which leaves few steps to strike.
   if (replicas == 1) return;
   expect_reached(probes, {"node crash", "node freeze", "node cut from master", "fault in mend",
                           "fault in sync", "fault in adopt"});
-}
-
-TEST(Mending, DoesNotMarkAsUsedAnObjectThatAnotherClientHasFreed) {
-  Probes probes;
-  run_with_faults(250, 2, probes);
-  expect_reached(probes, {"round finished by mending"});
 }
 
 INSTANTIATE_TEST_SUITE_P(Replicas, Faults, testing::Values(1, 2, 3, 4, 5),

@@ -28,11 +28,8 @@ void ManagedNode::on_view(const View& view) {
   const Member& self = *view.find(id());
   node_ = self.node;
   if (self.state == MemberState::drained) return leave();
-  for (ManagedGateway& gateway : cluster_.gateways) {
-    if (gateway.id() != 0 && is_fenced(view, gateway.id())) {
-      gateway.fabric().set_link(self.node, SimFabric::Link::broken);
-    }
-  }
+  view_ = view;
+  for (ManagedGateway& gateway : cluster_.gateways) fence(gateway);
   if (!view.formed() || std::exchange(step_, view.step) == view.step) return;
   if (!blocks_) {
     blocks_.emplace(self.node, view.map, memory_.mapping(), SimMemory::wipe);
@@ -42,6 +39,12 @@ void ManagedNode::on_view(const View& view) {
   }
   if (view.phase != Phase::pause) blocks_->follow(view.map, view.copies);
   acknowledge(view.step);
+}
+
+void ManagedNode::fence(ManagedGateway& gateway) const {
+  if (node_ && gateway.id() != 0 && is_fenced(view_, gateway.id())) {
+    gateway.fabric().set_link(*node_, SimFabric::Link::broken);
+  }
 }
 
 void ManagedNode::crash(bool noticed) {
@@ -75,6 +78,8 @@ void ManagedGateway::on_view(const View& view) {
                     cluster_.options.tuning);
     client_->listen({.acknowledge = [this](uint64_t step) { acknowledge(step); },
                      .broken = [this](const std::string& /*reason*/) { crash(true); }});
+    // It may have been evicted before it learned that it had joined.
+    for (const ManagedNode& node : cluster_.nodes) node.fence(*this);
     joined_.notify_all();
   }
   for (const ManagedNode& node : cluster_.nodes) {

@@ -11,6 +11,7 @@
 namespace fusee::test {
 
 class ManagedCluster;
+class ManagedGateway;
 
 class ManagedNode final : public SimMember {
  public:
@@ -20,6 +21,8 @@ class ManagedNode final : public SimMember {
   [[nodiscard]] std::optional<NodeId> node() const { return node_; }
   void crash(bool noticed);
   void set_frozen(bool frozen);
+  // Refuses the gateway from now on, if the last view says so.
+  void fence(ManagedGateway& gateway) const;
 
  private:
   void on_view(const View& view) override;
@@ -29,6 +32,7 @@ class ManagedNode final : public SimMember {
   SimMemory memory_;
   std::optional<NodeId> node_;
   std::optional<BlockService> blocks_;
+  View view_;
   uint64_t step_ = 0;
 };
 

@@ -51,6 +51,8 @@ void add_probes(Probes& probes, const ClientStats& stats) {
                       {"dead intent aborted", stats.recovered_intents_aborted},
                       {"dead split completed", stats.recovered_splits},
                       {"dead barrier released", stats.recovered_barriers},
+                      {"dead catalog committed", stats.recovered_catalogs},
+                      {"relocation", stats.relocations},
                       {"region copied", stats.regions_copied}};
   for (const auto& [name, count] : counts) probes[name] += count;
 }

@@ -64,7 +64,8 @@ Workload::Mix Workload::Mix::any(Simulation& simulation) {
   return {.names = 1 + static_cast<uint32_t>(simulation.below(5)),
           .max_keys = 1 + static_cast<uint32_t>(simulation.below(4)),
           .erase_percent = static_cast<uint32_t>(simulation.below(50)),
-          .barriers = simulation.one_in(3)};
+          .barriers = simulation.one_in(3),
+          .watches = simulation.one_in(3)};
 }
 
 Key Workload::key(uint32_t number) const {
@@ -109,35 +110,94 @@ void Workload::transact(Client& client, const std::vector<Planned>& plans) {
   if (simulation_.one_in(2)) {
     for (const Planned& planned : plans) hints.push_back(key(planned.key));
   }
+  record(client, hints, [&](Transaction& txn, std::vector<Step>& steps) {
+    for (const Planned& planned : plans) perform(txn, planned, steps);
+  });
+}
+
+void Workload::record(Client& client, std::span<const Key> hints,
+                      const std::function<void(Transaction&, std::vector<Step>&)>& body) {
   const size_t index = history_.size();
   history_.push_back({.invoked = ++clock_});
   client.transact(hints, [&](Transaction& txn) {
     history_[index].steps.clear();
     std::vector<Step> steps;
-    for (const Planned& planned : plans) perform(txn, planned, steps);
+    body(txn, steps);
     history_[index].steps = std::move(steps);
   });
   history_[index].returned = ++clock_;
 }
 
-void Workload::run_barrier(Client& client) {
-  const size_t index = history_.size();
-  Operation& operation = history_.emplace_back(Operation{.invoked = ++clock_});
-  const bool swap = simulation_.one_in(2);
+void Workload::change_catalog(bool swap, std::vector<Step>& steps) const {
   for (uint32_t name = 0; name < mix_.names; ++name) {
-    operation.steps.push_back(swap ? Step{Step::Kind::swap, name, mix_.names + name}
-                                   : Step{Step::Kind::write, name, 0});
+    steps.push_back(swap ? Step{Step::Kind::swap, name, mix_.names + name}
+                         : Step{Step::Kind::write, name, 0});
   }
-  if (swap) {
-    client.swap(0, 1);
-  } else {
-    client.flush(0);
+}
+
+void Workload::run_barrier(Client& client) {
+  const bool swap = simulation_.one_in(2);
+  if (simulation_.one_in(2)) {
+    const std::array plans{plan(), plan()};
+    return record(client, {}, [&](Transaction& txn, std::vector<Step>& steps) {
+      perform(txn, plans[0], steps);
+      swap ? txn.swap(0, 1) : txn.flush(0);
+      change_catalog(swap, steps);
+      perform(txn, plans[1], steps);
+    });
   }
+  const size_t index = history_.size();
+  change_catalog(swap, history_.emplace_back(Operation{.invoked = ++clock_}).steps);
+  swap ? client.swap(0, 1) : client.flush(0);
   history_[index].returned = ++clock_;
 }
 
+// The history takes it for one transaction that reads every key.
+void Workload::run_frozen_read(Client& client) {
+  Operation operation{.invoked = ++clock_};
+  for (uint32_t number = 0; number < keys(); ++number)
+    operation.steps.push_back({Step::Kind::read, number, 0});
+  uint64_t frozen_by = 0;
+  client.read_frozen(
+      [&](Transaction& /*txn*/) { frozen_by = ++clock_; },
+      [&](Transaction& txn, Key frozen) {
+        if (frozen.db == kFillerDb) {
+          EXPECT_EQ(txn.bytes(txn.find(frozen).value()), frozen.name);
+          return;
+        }
+        operation.steps.at(size_t{frozen.db} * mix_.names + kNames.find(frozen.name)).value =
+            read_value(txn, frozen);
+      });
+  operation.returned = frozen_by;
+  history_.push_back(operation);
+  ++probes_["frozen read"];
+}
+
+// If the watch holds, the history says that the key still has the value that was seen.
+void Workload::run_watched(Client& client) {
+  const Planned planned = plan();
+  const Key watched = key(planned.other_key);
+  Watch watch;
+  uint64_t seen = 0;
+  record(client, {}, [&](Transaction& txn, std::vector<Step>& steps) {
+    watch = txn.watch(watched);
+    steps.push_back({Step::Kind::read, planned.other_key, seen = read_value(txn, watched)});
+  });
+  bool held = false;
+  const auto commit = [&](Transaction& txn, std::vector<Step>& steps) {
+    held = txn.unchanged_since(watched, watch);
+    if (!held) return;
+    steps.push_back({Step::Kind::read, planned.other_key, seen});
+    perform(txn, planned, steps);
+  };
+  record(client, {}, commit);
+  ++probes_[held ? "watch held" : "watch broken"];
+}
+
 void Workload::run_one(Client& client) {
-  if (mix_.barriers && simulation_.one_in(40)) return run_barrier(client);
+  if (mix_.barriers && simulation_.one_in(20)) return run_barrier(client);
+  if (mix_.barriers && simulation_.one_in(40)) return run_frozen_read(client);
+  if (mix_.watches && simulation_.one_in(6)) return run_watched(client);
   if (simulation_.one_in(4)) {
     const size_t filler = fillers_.size();
     fillers_.push_back(false);

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "tests/core/history.h"
+#include "tests/core/seeds.h"
 #include "tests/core/sim_cluster.h"
 
 namespace fusee::test {
@@ -16,7 +17,8 @@ class Workload {
     uint32_t names = 4;
     uint32_t max_keys = 3;  // in one transaction
     uint32_t erase_percent = 30;
-    bool barriers = false;
+    bool barriers = false;  // also flushes and swaps inside transactions, and frozen reads
+    bool watches = false;
 
     static Mix any(Simulation& simulation);
   };
@@ -31,6 +33,7 @@ class Workload {
   // Fails the test unless the history is strictly serializable.
   void check_history() const;
 
+  [[nodiscard]] const Probes& probes() const { return probes_; }
   [[nodiscard]] const History& history() const { return history_; }
 
  private:
@@ -47,11 +50,18 @@ class Workload {
   void transact(Client& client, const std::vector<Planned>& plans);
   void perform(Transaction& txn, const Planned& planned, std::vector<Step>& steps) const;
   void run_barrier(Client& client);
+  void change_catalog(bool swap, std::vector<Step>& steps) const;
+  void run_frozen_read(Client& client);
+  void run_watched(Client& client);
+  // Runs a transaction whose body says what it saw and did.
+  void record(Client& client, std::span<const Key> hints,
+              const std::function<void(Transaction&, std::vector<Step>&)>& body);
   [[nodiscard]] Key key(uint32_t number) const;
 
   Simulation& simulation_;
   Mix mix_;
   History history_;
+  Probes probes_;
   uint64_t clock_ = 0;
   uint64_t last_value_ = 0;
   std::vector<bool> fillers_;  // whether each was acknowledged

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <absl/functional/function_ref.h>
+
+#include <vector>
+
+#include "fuseecore/client/housekeeper.h"
+#include "fuseecore/index/scanner.h"
+
+namespace fusee {
+
+// Empties this client's sparse blocks, so that they can go back to the nodes and serve other sizes.
+// A tree's node does not name its key, so it walks the whole index. Each move is an ordinary
+// transaction that writes the same value again.
+class Compactor {
+ public:
+  Compactor(Core& core, Runner& runner, Housekeeper& housekeeper);
+
+  // Makes one pass if enough can be gained. `stopping` cuts it short.
+  void run_if_worthwhile(const bool& stopping);
+
+ private:
+  [[nodiscard]] std::vector<Slabs::Slab*> sparse_slabs() const;
+  [[nodiscard]] bool is_draining(Address object) const;
+  void stop_draining();
+  void compact_subtable(ScanCursor& cursor);
+  void relocate(const KeyId& key);
+
+  Core& core_;
+  Runner& runner_;
+  Housekeeper& housekeeper_;
+  Micros next_look_{};
+  Micros rest_until_{};
+  bool was_worthwhile_ = false;
+};
+
+}  // namespace fusee
