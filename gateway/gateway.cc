@@ -49,10 +49,19 @@ void limit_shutdown(EventLoop& loop, StopSignal& stop) {
   });
 }
 
+// Where recording a read is a plain store, it is done whatever the policy, for OBJECT IDLETIME.
+void apply_cache_policy(GatewayState& gateway) {
+  CachePolicy policy = gateway.settings.cache;
+  policy.always_records_reads = !gateway.client.suspends();
+  gateway.client.set_cache_policy(policy);
+}
+
 // Each part registers with the bus before it starts, and outlasts it.
 void serve(GatewayState& gateway, std::vector<Listener> listeners, StopSignal& stop) {
   SharedSettings shared_settings(gateway);
   gateway.shared_settings = &shared_settings;
+  apply_cache_policy(gateway);
+  shared_settings.watch([&] { apply_cache_policy(gateway); });
   Messaging messaging(gateway);
   gateway.messaging = &messaging;
   Scripting scripting(gateway);

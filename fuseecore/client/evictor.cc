@@ -11,6 +11,7 @@ namespace {
 using Evict = CachePolicy::Evict;
 
 constexpr size_t kKeptCandidates = 16;
+constexpr uint32_t kMaxSamples = 64;
 constexpr uint32_t kMaxSampleSteps = 64;
 // After this many, the write goes on and the background evicts the rest.
 constexpr int kRoundsPerWrite = 8;
@@ -121,7 +122,7 @@ void Evictor::sample() {
     const KeyCounts counts = core_.counter.sum(batch);
     if (!evicts() || std::ranges::none_of(counts, &KeyCount::expiring)) return;
   }
-  const size_t wanted = 2 * kKeptCandidates * std::max(core_.policy.samples, 1U);
+  const size_t wanted = 2 * kKeptCandidates * std::clamp(core_.policy.samples, 1U, kMaxSamples);
   Scanner scanner(batch, core_.directory);
   size_t seen = 0;
   uint32_t ends_reached = 0;

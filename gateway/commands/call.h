@@ -45,6 +45,7 @@ class Call {
     Transaction* transaction = nullptr;
     Tally tally;
     Nesting nesting = Nesting::none;
+    bool over_limit = false;  // maxmemory is passed, and nothing can be evicted
     // For a blocking command: it has waited, and what it noted for itself before it did.
     bool woken = false;
     std::vector<std::string>* wait_notes = nullptr;
@@ -97,11 +98,10 @@ class Call {
                   Nesting nesting = Nesting::script) const;
 
   // A find on the client's behalf, which counts as a keyspace hit or miss.
-  [[nodiscard]] std::optional<Value> look_up(Key key) const {
-    std::optional<Value> value = db().find(key);
-    ++(value ? context_.tally.hits : context_.tally.misses);
-    context_.effects.note_read(key, value.has_value());
-    return value;
+  [[nodiscard]] std::optional<Value> look_up(Key key) const { return counted(key, db().find(key)); }
+  // The same, but eviction does not take it for a use of the key.
+  [[nodiscard]] std::optional<Value> glance_at(Key key) const {
+    return counted(key, db().peek(key));
   }
   // In these two, another type ends the command.
   [[nodiscard]] std::optional<Value> look_up_string(Key key) const {
@@ -123,6 +123,11 @@ class Call {
   }
 
  private:
+  [[nodiscard]] std::optional<Value> counted(Key key, std::optional<Value> value) const {
+    ++(value ? context_.tally.hits : context_.tally.misses);
+    context_.effects.note_read(key, value.has_value());
+    return value;
+  }
   static void expect_string(const std::optional<Value>& value) {
     if (value && value->type != ValueType::string) throw CommandError(errors::kWrongType);
   }

@@ -30,11 +30,13 @@ std::vector<std::string> find_keys(const Call& call, Search& search) {
   };
   for (uint64_t left = search.count;;) {
     const uint64_t step = std::min(left, kKeysPerTurn);
-    search.cursor = call.client().scan(call.peer().db, search.cursor, step, visit);
+    const uint32_t db = call.peer().db;
+    search.cursor = call.in_transaction() ? call.db().scan(db, search.cursor, step, visit)
+                                          : call.client().scan(db, search.cursor, step, visit);
     call.reply().check_room(bytes);
     left -= step;
     if (search.cursor == 0 || left == 0) return names;
-    call.gateway().scheduler.yield();
+    call.in_transaction() ? call.db().check() : call.gateway().scheduler.yield();
   }
 }
 
@@ -76,12 +78,15 @@ void keys(Call& call) {
 }
 
 void randomkey(Call& call) {
-  const auto name = call.client().random_key(call.peer().db);
+  const uint32_t db = call.peer().db;
+  const auto name = call.in_transaction() ? call.db().random_key(db) : call.client().random_key(db);
   name ? call.reply().bulk(*name) : call.reply().null();
 }
 
 void dbsize(Call& call) {
-  call.reply().integer(call.client().key_counts()[call.peer().db].keys);
+  const uint32_t db = call.peer().db;
+  call.reply().integer(call.in_transaction() ? call.db().count_keys(db)
+                                             : call.client().key_counts()[db].keys);
 }
 
 // Either way the keys are gone at once, and their memory is freed in the background.
@@ -93,14 +98,18 @@ void check_flush_mode(const Call& call) {
 
 void flushdb(Call& call) {
   check_flush_mode(call);
-  call.client().flush(call.peer().db);
+  call.in_transaction() ? call.db().flush(call.peer().db) : call.client().flush(call.peer().db);
   call.effects().databases_flushed = true;
   call.reply().ok();
 }
 
 void flushall(Call& call) {
   check_flush_mode(call);
-  call.client().flush_all();
+  if (call.in_transaction()) {
+    for (uint32_t db = 0; db < kDatabases; ++db) call.db().flush(db);
+  } else {
+    call.client().flush_all();
+  }
   call.effects().databases_flushed = true;
   call.reply().ok();
 }
@@ -115,8 +124,10 @@ void swapdb(Call& call) {
   const int64_t first_index = to_index(call.arg(1), errors::kFirstDb);
   const uint32_t second = checked_database(to_index(call.arg(2), errors::kSecondDb));
   const uint32_t first = checked_database(first_index);
-  if (first != second) call.client().swap(first, second);
-  call.effects().databases_swapped = first != second;
+  if (first != second) {
+    call.in_transaction() ? call.db().swap(first, second) : call.client().swap(first, second);
+    call.effects().databases_swapped = true;
+  }
   call.reply().ok();
 }
 
@@ -125,7 +136,7 @@ void swapdb(Call& call) {
 void add_database_commands(CommandTable& table) {
   using namespace flag;
   // clang-format off
-  table.add({"generic", Scope::gateway, acl::kKeyspace}, {
+  table.add({"generic", Scope::either, acl::kKeyspace}, {
     {"scan", -2, scan, kReadOnly, {}, "2.8.0",
      "cursor:integer [MATCH=pattern:pattern] [COUNT=count:integer] [TYPE=type]",
      "List the database's keys a few at a time"},
@@ -133,7 +144,7 @@ void add_database_commands(CommandTable& table) {
      "List every key that fits a pattern", acl::kDangerous},
     {"randomkey", 1, randomkey, kReadOnly, {}, "1.0.0", "", "Pick one of the database's keys"},
   });
-  table.add({"server", Scope::gateway, acl::kKeyspace}, {
+  table.add({"server", Scope::either, acl::kKeyspace}, {
     {"dbsize", 1, dbsize, kReadOnly | kFast, {}, "1.0.0", "", "Count the database's keys"},
     {"flushdb", -1, flushdb, kWrite, {}, "1.0.0", "[ASYNC | SYNC]", "Empty the database",
      acl::kDangerous},

@@ -87,6 +87,7 @@ void restore(Call& call) {
   if (time_ms > 0) deadline_ms = to_deadline(call, time_ms, options.time_form);
 
   if (restore_value(call, *body, deadline_ms)) {
+    store_rdb_usage(call.db(), key, options.usage, call.settings());
     call.notify(event_class::kGeneric, "restore", key);
   } else if (call.db().erase(key)) {
     call.notify(event_class::kGeneric, "del", key);

@@ -67,6 +67,9 @@ inline constexpr Text kZeroRank =
 inline constexpr Text kHashNotInteger = "ERR hash value is not an integer";
 inline constexpr Text kHashNotFloat = "ERR hash value is not a float";
 inline constexpr Text kAmountNotFinite = "ERR value is NaN or Infinity";
+inline constexpr Text kNoIdleTime =
+    "ERR An LFU maxmemory policy is selected, idle time not tracked. Please note that when "
+    "switching between policies at runtime LRU and LFU data will take some time to adjust.";
 inline constexpr Text kNoLfu =
     "ERR An LFU maxmemory policy is not selected, access frequency not tracked. Please note that "
     "when switching between policies at runtime LRU and LFU data will take some time to adjust.";

@@ -43,6 +43,7 @@ void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
     return answer_alone(context, batch);
   }
   const Run run = plan_run(batch);
+  context.over_limit = (run.flags & flag::kDenyOom) != 0 && stays_over_limit();
   if (!merges_ || !answer_merged(context, batch, run)) answer_separately(context, batch, run);
   peer_.last_command = batch.requests[batch.answered - 1].command;
 }
@@ -72,13 +73,15 @@ Executor::Run Executor::plan_run(RequestBatch& batch) const {
       break;
     }
   }
-  return {waiting.first(length), (flags & flag::kWrite) != 0};
+  return {waiting.first(length), flags};
 }
 
 void Executor::answer_separately(Call::Context& context, RequestBatch& batch, const Run& run) {
   Client& client = gateway_.client;
   const std::span<const Key> keys = batch.keys;
-  if (keys.size() > 1) client.prefetch(keys.first(std::min(keys.size(), kMaxRunKeys)), run.writes);
+  if (keys.size() > 1)
+    client.prefetch(keys.first(std::min(keys.size(), kMaxRunKeys)),
+                    (run.flags & flag::kWrite) != 0);
   const size_t reply_limit = context.reply.position() + kMaxRunReplyBytes;
   size_t first_key = 0;
   for (const Request& request : run.requests) {
@@ -141,6 +144,15 @@ void Executor::fail(Call::Context& context, size_t start, size_t commands) {
     effects_.unrecorded = true;  // the commit may have happened
   } catch (const std::exception&) {
     effects_.unrecorded = false;
+  }
+}
+
+bool Executor::stays_over_limit() const {
+  try {
+    return !gateway_.client.make_room();
+  } catch (const std::runtime_error&) {
+    // The command meets the same failure and reports it.
+    return false;
   }
 }
 

@@ -40,7 +40,7 @@ class Executor {
 
   struct Run {
     std::span<const Request> requests;
-    bool writes = false;
+    uint32_t flags = 0;  // of any of them
   };
 
   // The command that is answered alone.
@@ -61,6 +61,7 @@ class Executor {
   void answer_separately(Call::Context& context, RequestBatch& batch, const Run& run);
   bool answer_merged(Call::Context& context, RequestBatch& batch, const Run& run);
   void fail(Call::Context& context, size_t start, size_t commands);
+  [[nodiscard]] bool stays_over_limit() const;
   void release(Messaging::Reach reach);
   void settle();
 

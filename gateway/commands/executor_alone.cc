@@ -33,6 +33,9 @@ void Executor::answer_alone(Call::Context& context, RequestBatch& batch) {
   const Command* command = request.command;
   const Words words = batch.words_of(request);
   peer_.last_command = command;
+  context.over_limit = command != nullptr &&
+                       ((command->flags & flag::kDenyOom) != 0 || command->scope == Scope::alone) &&
+                       stays_over_limit();
   if (blocked_) {
     resume(context, {*command, words, batch.keys});
   } else if (may_run(context, command, words)) {
@@ -51,7 +54,8 @@ void Executor::answer_alone(Call::Context& context, RequestBatch& batch) {
 
 // False if the request has been refused or queued.
 bool Executor::may_run(Call::Context& context, const Command* command, Words words) {
-  if (peer_.multi.open && queue_in_multi(context, command, words)) return false;
+  if ((peer_.multi.open || command == nullptr) && queue_in_multi(context, command, words))
+    return false;
   if (command == nullptr) {
     // A web page can make a browser post to this port; the body's lines must not run as commands.
     if (is_keyword(words[0], "post") || is_keyword(words[0], "host:")) {
@@ -90,6 +94,7 @@ void Executor::perform(Call::Context& context, const Single& single,
                        absl::FunctionRef<void()> body) {
   const size_t start = context.reply.position();
   const bool named = names_its_keys(single.command);
+  const bool is_exec = peer_.multi.open && single.command.name == "exec";
   const bool remembered = peer_.tracking.remembers_reads();
   const uint64_t began = messaging_.tracker.clock();
   if (!named) {
@@ -102,9 +107,11 @@ void Executor::perform(Call::Context& context, const Single& single,
   context.tally = {};
   try {
     single.command.scope >= Scope::either ? body() : transact(context, single, body);
+    if (is_exec) run_after_commit(context, start);
   } catch (const std::exception&) {
     fail(context, start, 1);
   }
+  if (is_exec) end_multi(peer_.multi);
   // A blocked command is counted once.
   if (context.woken) context.tally = {.errors = effects_.wait ? 0 : context.tally.errors};
   gateway_.stats.tally += context.tally;
@@ -125,7 +132,10 @@ void Executor::transact(Call::Context& context, const Single& single,
       named && (single.command.flags & flag::kReadOnly) != 0 && peer_.tracking.remembers_reads();
   const bool notes_new_keys = (messaging_.notified_classes() & event_class::kNew) != 0;
   const uint32_t selected = peer_.db;
-  const absl::Cleanup restore = [&] { peer_.db = selected; };
+  const absl::Cleanup restore = [&] {
+    peer_.db = selected;
+    context.transaction = nullptr;
+  };
   const auto attempt = [&](Transaction& db) {
     NewKeyNoter noter(db, effects_);
     begin_attempt(context, notes_new_keys ? noter : db, start);

@@ -54,7 +54,7 @@ void expire(Call& call) {
 
 template <const TimeForm& Form>
 void ttl(Call& call) {
-  const auto value = call.look_up(call.key(1));
+  const auto value = call.glance_at(call.key(1));
   if (!value) return call.reply().integer(-2);
   if (value->deadline_ms == kNoDeadline) return call.reply().integer(-1);
   const int64_t origin_ms = Form.from_now ? call.db().now_ms() : 0;

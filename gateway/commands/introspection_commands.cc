@@ -113,7 +113,7 @@ void help(Call& call) {
 void add_introspection_commands(CommandTable& table) {
   constexpr uint32_t kFlags = flag::kLoading | flag::kStale;
   // clang-format off
-  table.add({"server", Scope::gateway, acl::kConnection}, {
+  table.add({"server", Scope::either, acl::kConnection}, {
     {"command", -1, info, kFlags, {}, "2.8.13", "", "Describe the commands"},
     {"command|count", 2, count, kFlags, {}, "2.8.13", "", "Tell how many commands there are"},
     {"command|list", -2, list, kFlags, {}, "7.0.0",

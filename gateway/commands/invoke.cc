@@ -5,7 +5,6 @@
 #include "fuseecore/runtime/log.h"
 
 namespace fusee {
-namespace {
 
 std::string describe_failure() {
   try {
@@ -22,14 +21,15 @@ std::string describe_failure() {
   }
 }
 
-}  // namespace
-
 void invoke(Call::Context& context, const Command& command, Words words) {
   const size_t start = context.reply.position();
   Call call(context, command, words);
   ++context.tally.commands;
   try {
+    if (context.over_limit && (command.flags & flag::kDenyOom) != 0)
+      throw CommandError(errors::kOutOfMemory);
     command.run(call);
+    context.tally.writes += command.flags & flag::kWrite;
   } catch (const CommandError& error) {
     context.reply.rewind(start);
     context.reply.error(error.what());
@@ -43,7 +43,9 @@ void Call::run_nested(const Command& command, Words words, Reply& reply, Nesting
                 .reply = reply,
                 .effects = context_.effects,
                 .transaction = context_.transaction,
-                .nesting = nesting};
+                .nesting = nesting,
+                // What has begun to write may finish.
+                .over_limit = context_.over_limit && context_.tally.writes == 0};
   invoke(inner, command, words);
   context_.tally += inner.tally;
 }

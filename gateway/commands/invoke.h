@@ -15,8 +15,12 @@ inline void begin_attempt(Call::Context& context, Transaction& db, size_t start)
   context.transaction = &db;
 }
 
-// Call it in a catch block. If the pool failed or the command was aborted, replaces what was
-// written since `start` with an error per command. Rethrows anything else.
+// Call it in a catch block. The error for a failure of the pool or an aborted command. Rethrows
+// anything else.
+[[nodiscard]] std::string describe_failure();
+
+// Call it in a catch block. Replaces what was written since `start` with that error, once per
+// command.
 void report_failure(Call::Context& context, size_t start, size_t commands);
 
 }  // namespace fusee

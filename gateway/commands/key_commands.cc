@@ -11,14 +11,17 @@ void del(Call& call) {
   call.reply().integer(removed);
 }
 
-void exists(Call& call) {
+template <bool Touches>
+void count_present(Call& call) {
   int64_t found = 0;
-  for (size_t i = 1; i < call.size(); ++i) found += call.look_up(call.key(i)) ? 1 : 0;
+  for (size_t i = 1; i < call.size(); ++i) {
+    found += (Touches ? call.look_up(call.key(i)) : call.glance_at(call.key(i))) ? 1 : 0;
+  }
   call.reply().integer(found);
 }
 
 void type(Call& call) {
-  const auto value = call.look_up(call.key(1));
+  const auto value = call.glance_at(call.key(1));
   call.reply().status(value ? type_name(value->type) : "none");
 }
 
@@ -86,9 +89,9 @@ void add_key_commands(CommandTable& table) {
     {"del", -2, del, kWrite, {{kRm | kDelete, 1, -1}}, "1.0.0", "key ...", "Remove keys"},
     {"unlink", -2, del, kWrite | kFast, {{kRm | kDelete, 1, -1}}, "4.0.0", "key ...",
      "Remove keys, as DEL does"},
-    {"exists", -2, exists, kReadOnly | kFast, {{kRo, 1, -1}}, "1.0.0", "key ...",
+    {"exists", -2, count_present<false>, kReadOnly | kFast, {{kRo, 1, -1}}, "1.0.0", "key ...",
      "Count how many of these keys are present"},
-    {"touch", -2, exists, kReadOnly | kFast, {{kRo, 1, -1}}, "3.2.1", "key ...",
+    {"touch", -2, count_present<true>, kReadOnly | kFast, {{kRo, 1, -1}}, "3.2.1", "key ...",
      "Look keys up and count those that are present"},
     {"type", 2, type, kReadOnly | kFast, {{kRo}}, "1.0.0", "key",
      "Name the kind of value that a key holds"},

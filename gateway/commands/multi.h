@@ -2,10 +2,21 @@
 
 #include "gateway/commands/call.h"
 
+// MULTI blocks. EXEC is one transaction, which checks the watches and runs the queue. Commands of
+// Scope::gateway cannot be repeated, so they run once it has committed, in their order, and their
+// replies are put in their places.
 namespace fusee {
 
-// For a request that arrives while Peer::multi is open: queues or refuses it. False if it is one
-// that runs at once, such as EXEC. A null `command` is refused by the caller.
+// For a request that arrives while Peer::multi is open, or that names no command: queues or refuses
+// it. False if it is one that runs at once, such as EXEC. A null `command` is refused by the
+// caller.
 bool queue_in_multi(Call::Context& context, const Command* command, Words words);
+
+// After EXEC's transaction, whose reply began at `start`.
+void run_after_commit(Call::Context& context, size_t start);
+
+inline void end_multi(MultiState& multi) {
+  multi = {};
+}
 
 }  // namespace fusee

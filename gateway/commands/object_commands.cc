@@ -40,7 +40,7 @@ std::string_view encoding_of(const Value& value) {
 
 // Redis counts a miss of OBJECT, but does not announce it.
 std::optional<Value> inspected_value(const Call& call) {
-  std::optional<Value> value = call.db().find(call.key(2));
+  std::optional<Value> value = call.db().peek(call.key(2));
   ++(value ? call.context().tally.hits : call.context().tally.misses);
   call.effects().note_read(call.key(2), true);
   return value;
@@ -56,9 +56,14 @@ void object_refcount(Call& call) {
   inspected_value(call) ? call.reply().integer(1) : call.reply().null();
 }
 
-void object_freq(Call& call) {
-  if (inspected_value(call)) throw CommandError(errors::kNoLfu);
-  call.reply().null();
+template <bool Frequency>
+void object_usage(Call& call) {
+  if (!inspected_value(call)) return call.reply().null();
+  if ((call.settings().cache.evict == CachePolicy::Evict::least_frequent) != Frequency) {
+    throw CommandError(Frequency ? errors::kNoLfu : errors::kNoIdleTime);
+  }
+  const Usage usage = call.db().usage(call.key(2));
+  call.reply().integer(Frequency ? usage.frequency : usage.idle_seconds);
 }
 
 void memory_usage(Call& call) {
@@ -69,7 +74,7 @@ void memory_usage(Call& call) {
     if (samples < 0) throw CommandError(errors::kSyntax);
   }
   args.expect_end();
-  const auto value = call.db().find(call.key(2));
+  const auto value = call.db().peek(call.key(2));
   if (!value) return call.reply().null();
   call.reply().integer(static_cast<int64_t>(estimate_bytes(call.key(2), *value, samples)));
 }
@@ -90,7 +95,9 @@ void add_object_commands(CommandTable& table) {
      "Name the form that a value has"},
     {"object|refcount", 3, object_refcount, kReadOnly, {kKey}, "2.2.3", "key",
      "Count the keys that share a value"},
-    {"object|freq", 3, object_freq, kReadOnly, {kKey}, "4.0.0", "key",
+    {"object|idletime", 3, object_usage<false>, kReadOnly, {kKey}, "2.2.3", "key",
+     "Count the seconds since a key was last used"},
+    {"object|freq", 3, object_usage<true>, kReadOnly, {kKey}, "4.0.0", "key",
      "Tell how often a key is used, which needs an LFU policy"},
   });
   table.add({"server", Scope::gateway}, {

@@ -2,11 +2,12 @@
 
 #include <fmt/core.h>
 
-#include <limits>
+#include <algorithm>
 #include <stdexcept>
 
 #include "fuseecore/cluster/size_text.h"
 #include "fuseecore/txn/transaction.h"
+#include "gateway/config/setting_builders.h"
 #include "gateway/text/ascii.h"
 #include "gateway/text/numbers.h"
 #include "gateway/text/words.h"
@@ -14,50 +15,9 @@
 namespace fusee {
 namespace {
 
-constexpr uint64_t kMegabyte = uint64_t{1} << 20;
-constexpr uint64_t kMaxInt32 = std::numeric_limits<int32_t>::max();
-constexpr uint64_t kMaxInt64 = std::numeric_limits<int64_t>::max();
+using namespace setting;
+
 constexpr std::array<std::string_view, 3> kClientClasses{"normal", "slave", "pubsub"};
-
-void require(bool condition, const std::string& reason) {
-  if (!condition) throw std::invalid_argument(reason);
-}
-
-std::vector<std::string> words_of(std::string_view text) {
-  std::string line(text);
-  std::vector<std::string_view> words;
-  require(split_words(line, words), "unbalanced quotes");
-  return {words.begin(), words.end()};
-}
-
-// A negative number comes out above every limit.
-uint64_t read_count(std::string_view text) {
-  const auto value = parse_integer(text);
-  if (!value) throw std::invalid_argument("argument couldn't be parsed into an integer");
-  return static_cast<uint64_t>(*value);
-}
-
-uint64_t read_size(std::string_view text) {
-  const auto value = parse_size(text);
-  if (!value) throw std::invalid_argument("argument must be a memory value");
-  return *value;
-}
-
-bool read_switch(std::string_view text) {
-  require(is_keyword(text, "yes") || is_keyword(text, "no"), "argument must be 'yes' or 'no'");
-  return is_keyword(text, "yes");
-}
-
-Setting number(std::string_view name, uint64_t Settings::*field, uint64_t (*read)(std::string_view),
-               uint64_t least, uint64_t most) {
-  return {name, [=](const Settings& settings) { return std::to_string(settings.*field); },
-          [=](Settings& settings, std::string_view text) {
-            const uint64_t value = read(text);
-            require(value >= least && value <= most,
-                    fmt::format("argument must be between {} and {} inclusive", least, most));
-            settings.*field = value;
-          }};
-}
 
 Setting list_size(std::string_view name) {
   return {name, [](const Settings& settings) { return std::to_string(settings.list_packed_size); },
@@ -67,25 +27,6 @@ Setting list_size(std::string_view name) {
                     "argument must be between -2147483648 and 2147483647 inclusive");
             settings.list_packed_size = value;
           }};
-}
-
-// Reports how Fusee behaves, and takes no other value.
-Setting fixed(std::string_view name, const std::string& value, std::string_view why) {
-  return {name, [=](const Settings&) { return value; },
-          [=](Settings&, std::string_view text) {
-            require(is_keyword(text, value) || (value == "0" && parse_size(text) == 0U),
-                    fmt::format("only \"{}\" is supported: {}", value, why));
-          }};
-}
-
-Setting only_at_start(Setting setting) {
-  setting.only_at_start = true;
-  return setting;
-}
-
-Setting several_words(Setting setting) {
-  setting.takes_several_words = true;
-  return setting;
 }
 
 std::string get_bind(const Settings& settings) {
@@ -137,7 +78,6 @@ void set_output_limits(Settings& settings, std::string_view text) {
 }
 
 std::vector<Setting> make_settings() {
-  constexpr std::string_view kNoDisk = "Fusee keeps data in replicated memory and not on disk";
   return {
       only_at_start(several_words({"bind", get_bind, set_bind})),
       only_at_start(number("port", &Settings::port, read_count, 1, 65535)),
@@ -181,10 +121,6 @@ std::vector<Setting> make_settings() {
       number("stream-node-max-entries", &Settings::stream_node_entries, read_count, 0, kMaxInt64),
       number("stream-node-max-bytes", &Settings::stream_node_bytes, read_size, 0, kMaxInt64),
 
-      several_words(fixed("save", "", kNoDisk)),
-      fixed("appendonly", "no", kNoDisk),
-      fixed("maxmemory", "0", "the memory nodes' --memory sets the pool's size"),
-      fixed("maxmemory-policy", "noeviction", "Fusee does not evict keys"),
       fixed("requirepass", "", "Fusee cannot check passwords, so clients would get in without one"),
       only_at_start(fixed("databases", std::to_string(kDatabases), "every pool has that many")),
       only_at_start(fixed("cluster-enabled", "no", "all gateways together are one server")),
@@ -197,7 +133,14 @@ std::vector<Setting> make_settings() {
 }  // namespace
 
 std::span<const Setting> all_settings() {
-  static const std::vector<Setting> settings = make_settings();
+  static const std::vector<Setting> settings = [] {
+    std::vector<Setting> all;
+    for (const auto make :
+         {make_settings, cache_settings, monitoring_settings, persistence_settings}) {
+      std::ranges::move(make(), std::back_inserter(all));
+    }
+    return all;
+  }();
   return settings;
 }
 

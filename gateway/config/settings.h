@@ -8,7 +8,10 @@
 #include <string_view>
 #include <vector>
 
+#include "fuseecore/client/cache_policy.h"
 #include "gateway/config/keyspace_events.h"
+#include "gateway/config/monitoring_settings.h"
+#include "gateway/config/persistence_settings.h"
 
 namespace fusee {
 
@@ -39,6 +42,10 @@ struct Settings {
   uint64_t busy_reply_threshold_ms = 5000;
   uint64_t script_time_limit_ms = 60'000;
   uint64_t script_memory_bytes = uint64_t{1} << 30;
+
+  CachePolicy cache;
+  MonitoringSettings monitoring;
+  PersistenceSettings persistence;
 
   // When collections leave their packed forms.
   uint64_t hash_packed_entries = 512;

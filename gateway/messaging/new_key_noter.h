@@ -11,15 +11,15 @@ class NewKeyNoter final : public Transaction {
   NewKeyNoter(Transaction& db, Effects& effects) : db_(db), effects_(effects) {}
 
   void put(Key key, std::string_view bytes, int64_t deadline_ms, ValueType type) override {
-    note_if(!db_.find(key), key);
+    note_if(!db_.peek(key), key);
     db_.put(key, bytes, deadline_ms, type);
   }
   void put(Key key, Collection& collection, int64_t deadline_ms) override {
-    note_if(!db_.find(key), key);
+    note_if(!db_.peek(key), key);
     db_.put(key, collection, deadline_ms);
   }
   void write_at(Key key, uint64_t offset, std::string_view bytes) override {
-    note_if(!db_.find(key), key);
+    note_if(!db_.peek(key), key);
     db_.write_at(key, offset, bytes);
   }
   // To Redis, the target of these two is new even if it replaces a key.
@@ -29,6 +29,9 @@ class NewKeyNoter final : public Transaction {
   // The rest is only passed on.
   int64_t now_ms() override { return db_.now_ms(); }
   std::optional<Value> find(Key key) override { return db_.find(key); }
+  std::optional<Value> peek(Key key) override { return db_.peek(key); }
+  Usage usage(Key key) override { return db_.usage(key); }
+  void set_usage(Key key, Usage usage) override { db_.set_usage(key, usage); }
   void read(const Value& value, uint64_t offset, std::span<char> into) override {
     db_.read(value, offset, into);
   }

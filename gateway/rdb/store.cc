@@ -120,9 +120,12 @@ bool store_as_read(Transaction& db, Key key, int64_t deadline_ms, ValueType type
 bool store_rdb_key(Transaction& db, RdbFileReader& reader, const RdbRecord& record,
                    const Settings& settings) {
   if (record.deadline_ms && *record.deadline_ms < db.now_ms()) return false;
-  return store_as_read(db, {record.db, record.name}, record.deadline_ms.value_or(kNoDeadline),
-                       record.type, settings,
-                       [&](RdbValueVisitor& builder) { return reader.read_value(builder); });
+  const Key key{record.db, record.name};
+  const bool stored =
+      store_as_read(db, key, record.deadline_ms.value_or(kNoDeadline), record.type, settings,
+                    [&](RdbValueVisitor& builder) { return reader.read_value(builder); });
+  if (stored) store_rdb_usage(db, key, record.usage, settings);
+  return stored;
 }
 
 bool store_rdb_value(Transaction& db, Key key, int64_t deadline_ms, RdbInput& input, RdbTag tag,
@@ -130,6 +133,14 @@ bool store_rdb_value(Transaction& db, Key key, int64_t deadline_ms, RdbInput& in
   return store_as_read(
       db, key, deadline_ms, type_of_rdb_value(tag), settings,
       [&](RdbValueVisitor& builder) { return read_rdb_value(input, tag, builder); });
+}
+
+void store_rdb_usage(Transaction& db, Key key, const RdbUsage& usage, const Settings& settings) {
+  if (settings.cache.evict == CachePolicy::Evict::least_frequent) {
+    if (usage.frequency) db.set_usage(key, {.frequency = *usage.frequency});
+  } else if (usage.idle_seconds) {
+    db.set_usage(key, {static_cast<uint32_t>(std::min<uint64_t>(*usage.idle_seconds, UINT32_MAX))});
+  }
 }
 
 }  // namespace fusee

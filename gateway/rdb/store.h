@@ -18,4 +18,7 @@ bool store_rdb_key(Transaction& db, RdbFileReader& reader, const RdbRecord& reco
 bool store_rdb_value(Transaction& db, Key key, int64_t deadline_ms, RdbInput& input, RdbTag tag,
                      const Settings& settings);
 
+// For a key that was just stored. Only what the eviction policy goes by is kept.
+void store_rdb_usage(Transaction& db, Key key, const RdbUsage& usage, const Settings& settings);
+
 }  // namespace fusee

@@ -10,8 +10,11 @@
 
 namespace fusee {
 
+class AccessControl;
 class Bus;
 class Messaging;
+class Monitoring;
+class Persistence;
 class Scripting;
 class SharedSettings;
 
@@ -21,12 +24,14 @@ struct Tally {
   uint64_t errors = 0;
   uint64_t hits = 0;
   uint64_t misses = 0;
+  uint64_t writes = 0;  // writing commands that gave no error
 
   void operator+=(const Tally& more) {
     commands += more.commands;
     errors += more.errors;
     hits += more.hits;
     misses += more.misses;
+    writes += more.writes;
   }
 };
 
@@ -57,6 +62,9 @@ struct GatewayState {
   Scripting* scripting = nullptr;
   Messaging* messaging = nullptr;
   SharedSettings* shared_settings = nullptr;
+  AccessControl* access = nullptr;
+  Monitoring* monitoring = nullptr;
+  Persistence* persistence = nullptr;
 };
 
 }  // namespace fusee
