@@ -239,6 +239,23 @@ TEST_P(LikeRedis, RedirectedInvalidations) {
   )");
 }
 
+TEST_P(LikeRedis, ATransactionIsAnnouncedAfterItsCommit) {
+  expect_alike(R"(
+    a CONFIG SET notify-keyspace-events E$n; PSUBSCRIBE *
+    b MULTI; PUBLISH x 1; SET k v; PUBLISH x 2; PUBSUB NUMPAT; BLPOP none 0; EXEC
+    b MULTI; PUBLISH x discarded; DISCARD
+    b WATCH k; SET k w; MULTI; PUBLISH x aborted; EXEC
+    d& BLPOP p q 0
+    c MULTI; RPUSH p 1; DEL p; EXEC
+    c MULTI; RPUSH q 1; RPUSH p 2; EXEC
+    d.
+    c MULTI; SSUBSCRIBE s; SUBSCRIBE y; EXEC
+    c UNSUBSCRIBE
+    d CLIENT TRACKING on OPTIN; CLIENT CACHING yes; MULTI; GET i; SET j 1; GET j; EXEC
+    c MSET i 2 j 2
+  )");
+}
+
 INSTANTIATE_TEST_SUITE_P(Fabrics, LikeRedis, testing::ValuesIn(fabrics()), fabric_label);
 
 }  // namespace
