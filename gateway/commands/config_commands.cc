@@ -35,6 +35,12 @@ void get(Call& call) {
   throw CommandError(fmt::format(errors::kSettingRefused, name, reason));
 }
 
+bool may_set_protected(const Call& call) {
+  const Allowed allowed = call.settings().security.protected_configs;
+  return allowed == Allowed::yes ||
+         (allowed == Allowed::local && call.peer().transport().from_this_host);
+}
+
 std::vector<const Setting*> settings_to_change(const Call& call) {
   if (call.size() % 2 != 0) throw CommandError(errors::kSyntax);
   std::vector<const Setting*> chosen;
@@ -44,6 +50,9 @@ std::vector<const Setting*> settings_to_change(const Call& call) {
       throw CommandError(fmt::format(errors::kUnknownSetting, errors::excerpt(call.arg(i))));
     }
     if (setting->only_at_start) refuse(call.arg(i), errors::kImmutableSetting);
+    if (setting->is_protected && !may_set_protected(call)) {
+      refuse(call.arg(i), "can't set protected config");
+    }
     if (std::ranges::count(chosen, setting) != 0) refuse(call.arg(i), errors::kDuplicateSetting);
     chosen.push_back(setting);
   }

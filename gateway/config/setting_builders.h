@@ -39,9 +39,15 @@ Setting number(std::string_view name, Field field, uint64_t (*read)(std::string_
 Setting fixed(std::string_view name, const std::string& value, std::string_view why);
 Setting only_at_start(Setting setting);
 Setting several_words(Setting setting);
+inline Setting protected_setting(Setting setting) {
+  setting.is_protected = true;
+  return setting;
+}
 
 // Each is defined in the file of its name.
 std::vector<Setting> cache_settings();
+std::vector<Setting> foreign_settings();
+std::vector<Setting> security_settings();
 std::vector<Setting> monitoring_settings();
 std::vector<Setting> persistence_settings();
 

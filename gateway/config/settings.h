@@ -12,6 +12,7 @@
 #include "gateway/config/keyspace_events.h"
 #include "gateway/config/monitoring_settings.h"
 #include "gateway/config/persistence_settings.h"
+#include "gateway/config/security_settings.h"
 
 namespace fusee {
 
@@ -24,7 +25,9 @@ struct OutputLimit {
 // One gateway's settings.
 struct Settings {
   std::vector<std::string> bind{"127.0.0.1"};
-  uint64_t port = 6379;
+  uint64_t port = 6379;  // 0 for none
+  std::string unix_socket;
+  uint32_t unix_socket_mode = 0;  // 0 leaves it to the umask
   bool protected_mode = false;
   uint64_t max_clients = 10'000;
   uint64_t timeout_seconds = 0;
@@ -44,6 +47,8 @@ struct Settings {
   uint64_t script_memory_bytes = uint64_t{1} << 30;
 
   CachePolicy cache;
+  SecuritySettings security;
+  TlsSettings tls;
   MonitoringSettings monitoring;
   PersistenceSettings persistence;
 
@@ -72,6 +77,10 @@ struct Setting {
   // Such a setting is the process's own. CONFIG SET changes any other on every gateway.
   bool only_at_start = false;
   bool takes_several_words = false;
+  // CONFIG SET takes it only where enable-protected-configs allows.
+  bool is_protected = false;
+  // It only reports how Fusee behaves. Another value in a file is ignored with this explanation.
+  std::string_view why_ignored;
 };
 
 [[nodiscard]] std::span<const Setting> all_settings();

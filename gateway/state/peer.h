@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstdint>
 #include <ctime>
+#include <memory>
 #include <set>
 #include <string>
 
@@ -12,6 +13,7 @@
 
 namespace fusee {
 
+class AclUser;
 struct Command;
 
 // Monotonic time, good to a few milliseconds and much cheaper than the precise clock.
@@ -39,6 +41,8 @@ class Peer {
     size_t input_room = 0;
     size_t output_bytes = 0;
     size_t buffer_bytes = 0;
+    bool unix_socket = false;
+    bool from_this_host = false;
   };
 
   Peer() = default;
@@ -71,6 +75,11 @@ class Peer {
   const Command* last_command = nullptr;
   std::chrono::milliseconds connected_at = coarse_now();
   std::chrono::milliseconds active_at = connected_at;
+  // AccessControl keeps these four.
+  bool authenticated = false;
+  bool unrestricted = false;  // no command of its needs a check
+  std::string user_name = "default";
+  std::shared_ptr<const AclUser> user;
   std::string name;
   std::string library_name;
   std::string library_version;
