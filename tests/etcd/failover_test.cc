@@ -137,6 +137,22 @@ TEST_F(EtcdFailover, AKilledLeadersSuccessorRepairsAKilledNode) {
   count();
 }
 
+TEST_F(EtcdFailover, ALeaderKilledInTheMiddleOfARepairIsSucceeded) {
+  count();
+  Process& first = *masters[leader()];
+  // The repair cannot get past its first step while the gateway is stopped.
+  gateway->signal(SIGSTOP);
+  kill(nodes[0]);
+  first.wait_for_output("removed memory node");
+  kill(first);
+  gateway->signal(SIGCONT);
+  count();
+  start_node();
+  ASSERT_TRUE(becomes_healthy_with(4));
+  kill(nodes[1]);
+  count();
+}
+
 TEST_F(EtcdFailover, APausedLeaderWakesAsAStandby) {
   const View before = status.view;
   const int paused = leader();
