@@ -70,6 +70,7 @@ void serve(GatewayState& gateway, std::vector<Listener> listeners, StopSignal& s
   const auto run = [&] {
     gateway.bus.start();
     shared_settings.start();
+    messaging.start();
     server.run(stop);
   };
   // Until the session has left, the sweep may still find keys to announce.

@@ -19,6 +19,8 @@ using namespace std::chrono_literals;
 // A new gateway serves without a link after this long, and gaps repeat at this interval.
 constexpr Micros kReachLimit = 5s;
 constexpr Micros kBusConnectLimit = 1s;
+// A killed process may keep its port for this long after its links have broken.
+constexpr Micros kDyingTime = 200ms;
 constexpr Micros kGoodbyeLimit = 1s;
 constexpr Micros kFirstRedialPause = 20ms;
 constexpr Micros kLongestRedialPause = 500ms;
@@ -115,7 +117,7 @@ Mesh::Neighbour& Mesh::meet(GatewayId id, std::string_view address) {
 
 // Returns once the neighbour has no link and can get none.
 void Mesh::keep_in_touch(Neighbour& neighbour) {
-  const auto is_over = [&] { return stopping_ || neighbour.removed; };
+  const auto is_over = [&] { return stopping_ || neighbour.removed || neighbour.said_goodbye; };
   Micros pause = kFirstRedialPause;
   while (is_linked(neighbour) || !is_over()) {
     if (is_linked(neighbour)) {
@@ -135,6 +137,8 @@ void Mesh::keep_in_touch(Neighbour& neighbour) {
     changed_.wait_for(pause, [&] { return is_over() || is_linked(neighbour); });
     pause = std::min(2 * pause, kLongestRedialPause);
   }
+  // A neighbour that is forgotten while the view still has it would be met again.
+  changed_.wait([&] { return stopping_ || neighbour.removed; });
   const auto is_in_doubt = [&] {
     return neighbour.may_have_served && !neighbour.ended && !stopping_;
   };
@@ -168,7 +172,13 @@ void Mesh::dial(Neighbour& neighbour) {
     ended = false;
   }
   // An address that has never worked may be wrong, so a refusal there proves nothing.
-  if (neighbour.was_linked && (ended || reached)) neighbour.ended = ended;
+  if (neighbour.was_linked && (ended || reached)) {
+    // It has outlived the last gap, and may have served clients since.
+    const bool outlived =
+        ended && !neighbour.ended && loop_.now() - neighbour.last_gap > kDyingTime;
+    neighbour.ended = ended;
+    if (outlived && !is_linked(neighbour) && !stopping_) report_gap(neighbour);
+  }
   changed_.notify_all();
   if (reached && neighbour.id < session_.member_id() && !neighbour.removed && !stopping_) {
     run_link(neighbour, *socket);
@@ -239,7 +249,7 @@ void Mesh::handle(Neighbour& neighbour, const std::shared_ptr<BusLink>& link,
       neighbour.leaving = true;
       return link->send({Kind::answer, frame.number});
     case Kind::goodbye:
-      neighbour.ended = true;
+      neighbour.ended = neighbour.said_goodbye = true;
       return link->cut();
   }
   throw std::runtime_error("its kind is unknown");

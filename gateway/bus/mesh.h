@@ -41,6 +41,7 @@ class Mesh {
     bool was_linked = false;
     bool may_have_served = false;
     bool leaving = false;
+    bool said_goodbye = false;
     bool removed = false;  // from the view
     bool ended = false;    // its process is gone, or it said goodbye
   };

@@ -32,8 +32,8 @@ Executor::Executor(GatewayState& gateway, Peer& peer)
 void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
   // A waiter that waited for others could wait for itself.
   if (unsettled_ && !blocked_) settle();
-  const uint32_t notified = messaging_.notified_classes();
-  effects_.event_room = messaging_.has_listeners() ? Effects::kMostEvents : 0;
+  const uint32_t notified = messaging_.recorded_classes();
+  effects_.event_room = notified != 0 || messaging_.has_listeners() ? Effects::kMostEvents : 0;
   effects_.noted_reads = notified & event_class::kKeyMiss;
 
   Reply reply(output, peer_.protocol, gateway_.settings.normal_output_limit().hard_bytes);
@@ -137,11 +137,14 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch, const 
 
 // Call it in a catch block.
 void Executor::fail(Call::Context& context, size_t start, size_t commands) {
+  const bool had_news = !effects_.publications.empty() ||
+                        (!effects_.key_events.empty() && messaging_.notified_classes() != 0);
   report_failure(context, start, commands);
   try {
     throw;
   } catch (const Unavailable&) {
     effects_.unrecorded = true;  // the commit may have happened
+    if (had_news) messaging_.warn_subscribers();
   } catch (const std::exception&) {
     effects_.unrecorded = false;
   }

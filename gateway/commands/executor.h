@@ -74,6 +74,7 @@ class Executor {
 
   // In executor_blocking.cc.
   void try_first(Call::Context& context, const Single& single);
+  bool gives_up_on_client();
   [[nodiscard]] std::optional<Key> overtaken_key() const;
   void resume(Call::Context& context, const Single& single);
   bool try_again(Call::Context& context, const Single& single);

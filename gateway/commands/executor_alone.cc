@@ -22,6 +22,13 @@ bool is_for_subscribers(const Command& command) {
          command.name == "reset";
 }
 
+bool defers_tracking(const MultiState& multi) {
+  return std::ranges::any_of(multi.deferred, [&](const MultiState::Deferred& deferred) {
+    const std::string_view name = multi.queue[deferred.index].command->name;
+    return name == "client|caching" || name == "client|tracking";
+  });
+}
+
 bool names_its_keys(const Command& command) {
   return command.scope == Scope::transaction || command.scope == Scope::blocking;
 }
@@ -33,7 +40,7 @@ void Executor::answer_alone(Call::Context& context, RequestBatch& batch) {
   const Command* command = request.command;
   const Words words = batch.words_of(request);
   peer_.last_command = command;
-  context.over_limit = command != nullptr &&
+  context.over_limit = command != nullptr && !blocked_ &&
                        ((command->flags & flag::kDenyOom) != 0 || command->scope == Scope::alone) &&
                        stays_over_limit();
   if (blocked_) {
@@ -103,11 +110,23 @@ void Executor::perform(Call::Context& context, const Single& single,
       effects_.noted_reads |= event_class::kTrackedRead;
     }
   }
+  const auto announce = [&] {
+    if (remembered || peer_.tracking.remembers_reads()) effects_.began = began;
+    if (!effects_.publications.empty() || messaging_.has_listeners()) {
+      release(named ? Messaging::Reach(single.keys) : std::nullopt);
+    }
+    effects_.began.reset();
+    if (is_exec) effects_.clear();
+  };
   effects_.clear();
   context.tally = {};
   try {
     single.command.scope >= Scope::either ? body() : transact(context, single, body);
-    if (is_exec) run_after_commit(context, start);
+    if (is_exec) {
+      // What follows the commit may wait, fail or subscribe. Only tracking must see it first.
+      if (!defers_tracking(peer_.multi)) announce();
+      run_after_commit(context, start);
+    }
   } catch (const std::exception&) {
     fail(context, start, 1);
   }
@@ -116,12 +135,7 @@ void Executor::perform(Call::Context& context, const Single& single,
   if (context.woken) context.tally = {.errors = effects_.wait ? 0 : context.tally.errors};
   gateway_.stats.tally += context.tally;
 
-  // CLIENT CACHING inside MULTI takes effect only after the commit.
-  if (remembered || peer_.tracking.remembers_reads()) effects_.began = began;
-  if (!effects_.publications.empty() || messaging_.has_listeners()) {
-    release(named ? Messaging::Reach(single.keys) : std::nullopt);
-  }
-  effects_.began.reset();
+  announce();
 }
 
 void Executor::transact(Call::Context& context, const Single& single,
@@ -130,7 +144,7 @@ void Executor::transact(Call::Context& context, const Single& single,
   const bool named = names_its_keys(single.command);
   const bool tracks_keys =
       named && (single.command.flags & flag::kReadOnly) != 0 && peer_.tracking.remembers_reads();
-  const bool notes_new_keys = (messaging_.notified_classes() & event_class::kNew) != 0;
+  const bool notes_new_keys = (messaging_.recorded_classes() & event_class::kNew) != 0;
   const uint32_t selected = peer_.db;
   const absl::Cleanup restore = [&] {
     peer_.db = selected;

@@ -42,6 +42,7 @@ void Executor::try_first(Call::Context& context, const Single& single) {
   for (int times = 0;; ++times) {
     try {
       perform(context, single, [&] {
+        if (times > 0 && gives_up_on_client()) return;
         invoke(context, single.command, single.words);
         const auto overtaken = times < kMostTimesToGiveWay ? overtaken_key() : std::nullopt;
         if (overtaken) throw Overtaking(*overtaken);
@@ -55,13 +56,21 @@ void Executor::try_first(Call::Context& context, const Single& single) {
     }
     settle();
   }
-  if (!effects_.wait) return;
+  if (!effects_.wait || peer_.closing) return;
   const Effects::Wait& wait = *effects_.wait;
   blocked_ = std::make_unique<Blocked>(
       Blocked{.timeout_reply = std::string(context.reply.since(start)), .notes = std::move(notes)});
   context.reply.rewind(start);
   if (wait.timeout != Micros::zero()) blocked_->deadline = gateway_.scheduler.now() + wait.timeout;
   blocked_->waiter = messaging_.waiters.enter(peer_, wait);
+}
+
+// Asked inside the transaction, which may itself have waited long for a pause to end.
+bool Executor::gives_up_on_client() {
+  if (!peer_.has_hung_up()) return false;
+  peer_.closing = true;
+  effects_.wait = Effects::Wait{};
+  return true;
 }
 
 std::optional<Key> Executor::overtaken_key() const {
@@ -76,11 +85,8 @@ std::optional<Key> Executor::overtaken_key() const {
 void Executor::resume(Call::Context& context, const Single& single) {
   Waiter& waiter = *blocked_->waiter;
   if (waiter.due && waiter.ending == Waiter::Ending::none) {
-    if (peer_.has_hung_up()) {
-      peer_.closing = true;
-      return;
-    }
     waiter.served = try_again(context, single);
+    if (!waiter.served && peer_.closing) return;
     if (waiter.served) return stop_waiting();
     messaging_.waiters.end_try(waiter);
   }
@@ -106,6 +112,7 @@ bool Executor::try_again(Call::Context& context, const Single& single) {
   context.wait_notes = &blocked_->notes;
   effects_.noted_reads = 0;
   perform(context, single, [&] {
+    if (gives_up_on_client()) return;
     if (!is_taker(waiter)) {
       invoke(context, single.command, single.words);
       if (context.reply.since(start).starts_with("-WRONGTYPE")) effects_.wait = Effects::Wait{};

@@ -20,13 +20,11 @@ constexpr Micros kReloadPause = std::chrono::seconds(1);
 SharedSettings::SharedSettings(GatewayState& gateway)
     : gateway_(gateway), changed_(gateway.scheduler), reloader_(gateway.scheduler) {
   gateway.bus.on(kSettingsTopic, [this](GatewayId, std::string_view bytes) {
-    apply(decode(bytes));
+    bytes.empty() ? reload_soon() : apply(decode(bytes));
     return std::string();
   });
   gateway.bus.watch([this](GatewayId, LinkEvent event) {
-    if (event != LinkEvent::gap) return;
-    stale_ = true;
-    changed_.notify_all();
+    if (event == LinkEvent::gap) reload_soon();
   });
 }
 
@@ -48,7 +46,7 @@ void SharedSettings::stop() {
 
 void SharedSettings::change(std::span<const Assignment> assignments) {
   std::string stored;
-  gateway_.client.transact({&kSettingsKey, 1}, [&](Transaction& db) {
+  const auto store = [&](Transaction& db) {
     const std::optional<Value> value = db.find(kSettingsKey);
     Records records = decode(value ? db.bytes(*value) : "");
     const uint64_t version = records.empty() ? 1 : records.back().version + 1;
@@ -58,7 +56,15 @@ void SharedSettings::change(std::span<const Assignment> assignments) {
     }
     stored = encode(records);
     db.put(kSettingsKey, stored);
-  });
+  };
+  try {
+    gateway_.client.transact({&kSettingsKey, 1}, store);
+  } catch (const Unavailable&) {
+    // It may have committed.
+    gateway_.bus.tell_others(kSettingsTopic, "");
+    reload_soon();
+    throw;
+  }
   apply(decode(stored));
   gateway_.bus.ask_others(kSettingsTopic, stored);
 }
@@ -77,6 +83,11 @@ SharedSettings::Records SharedSettings::decode(std::string_view bytes) {
     records.push_back({fields.number(), {std::string(fields.text()), std::string(fields.text())}});
   }
   return records;
+}
+
+void SharedSettings::reload_soon() {
+  stale_ = true;
+  changed_.notify_all();
 }
 
 void SharedSettings::reload() {

@@ -42,6 +42,7 @@ class SharedSettings {
   static std::string encode(const Records& records);
   static Records decode(std::string_view bytes);
   void reload();
+  void reload_soon();
   void apply(const Records& records);
   void reload_after_gaps();
 

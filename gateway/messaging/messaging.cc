@@ -28,7 +28,10 @@ Messaging::Messaging(GatewayState& gateway)
   gateway.bus.watch([this](GatewayId, LinkEvent event) {
     if (event == LinkEvent::gap) resolve(Doubt::subscribers);
   });
-  gateway.client.on_removal([this](Key key, Removal cause) { announce_removal(key, cause); });
+}
+
+void Messaging::start() {
+  gateway_.client.on_removal([this](Key key, Removal cause) { announce_removal(key, cause); });
 }
 
 void Messaging::release(const Effects& effects, Peer& writer, Reach reach,

@@ -23,19 +23,28 @@ class Messaging {
 
   explicit Messaging(GatewayState& gateway);
 
+  // Call it once the bus and the shared settings have started.
+  void start();
+
   // Whether anyone in the cluster needs to hear of changes to keys.
   [[nodiscard]] bool has_listeners() const {
     return waiters.anyone_waits() || tracker.anyone_tracks() || notified_classes() != 0;
   }
-  // The classes of keyspace events that are on and may find a subscriber.
-  [[nodiscard]] uint32_t notified_classes() const {
+  // The classes of keyspace events that are on. They are recorded even with no subscriber, as one
+  // may come before the commit.
+  [[nodiscard]] uint32_t recorded_classes() const {
     const KeyspaceEvents& events = gateway_.settings.keyspace_events;
-    return (events.by_key || events.by_event) && pubsub.has_subscribers() ? events.classes : 0;
+    return events.by_key || events.by_event ? events.classes : 0;
+  }
+  [[nodiscard]] uint32_t notified_classes() const {
+    return pubsub.has_subscribers() ? recorded_classes() : 0;
   }
 
   // Call it after the commit. Adds the rounds that it starts on this gateway. It does not suspend.
   void release(const Effects& effects, Peer& writer, Reach reach,
                std::vector<Waiters::Round>& rounds);
+  // For a transaction that had something to publish, and may or may not have committed.
+  void warn_subscribers() { spread(Doubt::subscribers); }
   // Ends a client's subscriptions and tracking.
   void forget(Peer& peer);
   // Call it about once a second.

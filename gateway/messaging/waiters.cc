@@ -74,7 +74,9 @@ Waiters::Waiters(Scheduler& scheduler, Bus& bus)
   bus.on_slow(kUnblockTopic, [this](GatewayId, std::string_view bytes) {
     FieldReader fields(bytes);
     const uint64_t client = fields.number();
-    return std::string(unblock(client, static_cast<Waiter::Ending>(fields.number())) ? "1" : "");
+    const bool with_error = fields.number() == static_cast<uint64_t>(Waiter::Ending::error);
+    return std::string(
+        unblock(client, with_error ? Waiter::Ending::error : Waiter::Ending::timeout) ? "1" : "");
   });
   bus.watch([this](GatewayId gateway, LinkEvent event) { follow_link(gateway, event); });
 }

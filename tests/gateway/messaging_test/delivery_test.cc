@@ -64,6 +64,14 @@ TEST_P(Delivery, ASlowSubscriberHarmsNobody) {
   EXPECT_EQ(receivers, 1);
 }
 
+TEST_P(Delivery, ABlocksMessageGoesToThoseWhoWereCounted) {
+  RedisClient client = connect();
+  const auto replies =
+      client.pipeline({{"MULTI"}, {"PUBLISH", "c", "m"}, {"SUBSCRIBE", "c"}, {"EXEC"}, {"PING"}});
+  EXPECT_EQ(elements_of(replies.at(3)).at(0), ":0\r\n");
+  EXPECT_EQ(replies.at(4), encode({"pong", ""}));
+}
+
 TEST_P(Delivery, ExpiryIsAnnounced) {
   RedisClient writer = connect(1);
   ASSERT_EQ(writer.call("CONFIG SET notify-keyspace-events Ex"), kOk);

@@ -3,6 +3,7 @@
 #include <csignal>
 #include <future>
 #include <set>
+#include <thread>
 
 #include "tests/gateway/messaging_test/messaging_support.h"
 
@@ -138,6 +139,22 @@ TEST(Outages, APausedGatewayHoldsUpNobodyBeyondItsEviction) {
   EXPECT_EQ(waiter.receive(), encode({"q", "job"}));
   EXPECT_TRUE(is_disconnected(subscriber));
   EXPECT_EQ(client.info("fusee_bus_links"), "0");
+}
+
+TEST(Outages, NothingIsPoppedForAClientThatLeftDuringAPause) {
+  LocalCluster cluster({.gateways = 2, .fabric = "tcp", .extra_flags = {"--lease-ms=2500"}});
+  std::optional<RedisClient> worker = blocked_on(cluster.port(0), "BLPOP jobs 0");
+  RedisClient producer(cluster.port(1));
+  ASSERT_EQ(kill(cluster.pid("memnode-0"), SIGSTOP), 0);
+  producer.send(encode({"RPUSH", "jobs", "job"}));
+  // The worker's next look, a second later at most, waits for the node too.
+  std::this_thread::sleep_for(std::chrono::milliseconds(1500));
+  worker.reset();
+  EXPECT_EQ(producer.receive(), ":1\r\n");
+  RedisClient observer(cluster.port(0));
+  EXPECT_TRUE(wait_until([&] { return observer.info("blocked_clients") == "0"; }));
+  EXPECT_EQ(producer.call("LLEN jobs"), ":1\r\n");
+  EXPECT_EQ(kill(cluster.pid("memnode-0"), SIGKILL), 0);
 }
 
 TEST(Outages, TheBusNeedsNoMaster) {
