@@ -27,7 +27,11 @@ class Scratch {
     return {start, text.size()};
   }
 
+  // Beyond the first chunk.
+  [[nodiscard]] size_t grown_bytes() const { return grown_bytes_; }
+
   void reset() {
+    grown_bytes_ = 0;
     more_.clear();
     next_ = first_.get();
     left_ = kChunkBytes;
@@ -42,6 +46,7 @@ class Scratch {
   }
 
   std::byte* allocate_in_new_chunk(size_t bytes) {
+    grown_bytes_ += bytes > kChunkBytes / 2 ? bytes : kChunkBytes;
     if (bytes > kChunkBytes / 2) return more_.emplace_back(new_chunk(bytes)).get();
     std::byte* start = more_.emplace_back(new_chunk(kChunkBytes)).get();
     next_ = start + bytes;
@@ -53,6 +58,7 @@ class Scratch {
   std::vector<Chunk> more_;
   std::byte* next_ = first_.get();
   size_t left_ = kChunkBytes;
+  size_t grown_bytes_ = 0;
 };
 
 }  // namespace fusee

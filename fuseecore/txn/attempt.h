@@ -70,6 +70,9 @@ class Attempt final : public Transaction {
   bool copy(Key from, Key to) override;
   void preload(std::span<const Key> keys) override;
   void check() override;
+  [[nodiscard]] uint64_t held_bytes() const override {
+    return work_.scratch.grown_bytes() + work_.entries.all().size() * sizeof(Entry);
+  }
 
   // These are in attempt_keyspace.cc.
   Watch watch(Key key) override;

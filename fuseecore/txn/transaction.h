@@ -116,6 +116,8 @@ class Transaction {
   // For a long body to call now and then. Lets other fibers run, and ends the attempt if what it
   // has seen is out of date or the cluster is waiting for it.
   virtual void check() = 0;
+  // About how much of this process's memory the attempt holds, collections' edits aside.
+  [[nodiscard]] virtual uint64_t held_bytes() const = 0;
 
   // A watch pins nothing, and any later transaction can ask whether the key was written since. For
   // an absent key it leaves a trace, which lasts at least five minutes. It may report a change

@@ -46,6 +46,7 @@ class NewKeyNoter final : public Transaction {
   }
   void preload(std::span<const Key> keys) override { db_.preload(keys); }
   void check() override { db_.check(); }
+  [[nodiscard]] uint64_t held_bytes() const override { return db_.held_bytes(); }
   Watch watch(Key key) override { return db_.watch(key); }
   bool unchanged_since(Key key, const Watch& watch) override {
     return db_.unchanged_since(key, watch);
