@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string_view>
 
@@ -49,6 +50,11 @@ class Call {
     // For a blocking command: it has waited, and what it noted for itself before it did.
     bool woken = false;
     std::vector<std::string>* wait_notes = nullptr;
+    Context* outer = nullptr;  // of the command that runs this one
+    // In the outermost context, where it outlives the attempts: see Scripting::request_of.
+    std::shared_ptr<void> script_request;
+
+    [[nodiscard]] Context& outermost() { return outer != nullptr ? outer->outermost() : *this; }
   };
 
   Call(Context& context, const Command& command, Words words)

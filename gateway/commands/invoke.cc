@@ -45,7 +45,8 @@ void Call::run_nested(const Command& command, Words words, Reply& reply, Nesting
                 .transaction = context_.transaction,
                 .nesting = nesting,
                 // What has begun to write may finish.
-                .over_limit = context_.over_limit && context_.tally.writes == 0};
+                .over_limit = context_.over_limit && context_.tally.writes == 0,
+                .outer = &context_};
   invoke(inner, command, words);
   context_.tally += inner.tally;
 }
