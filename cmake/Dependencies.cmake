@@ -8,6 +8,11 @@ find_package(nlohmann_json REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(spdlog REQUIRED)
 pkg_check_modules(curl REQUIRED IMPORTED_TARGET libcurl)
+# The build of Lua as C++, whose errors run destructors.
+pkg_check_modules(lua REQUIRED IMPORTED_TARGET lua5.1-c++)
+# Their pkg-config files would bring in the other build.
+find_library(LUA_BITOP lua5.1-bitop REQUIRED)
+find_library(LUA_CJSON lua5.1-cjson REQUIRED)
 pkg_check_modules(rdma REQUIRED IMPORTED_TARGET libibverbs librdmacm)
 pkg_check_modules(uv REQUIRED IMPORTED_TARGET libuv)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)

@@ -5,6 +5,7 @@ BUILD_PACKAGES=(
   cmake g++ ninja-build pkgconf
   libabsl-dev libboost-context-dev libcli11-dev libfmt-dev libspdlog-dev libssl-dev libuv1-dev
   libcurl4-openssl-dev libxxhash-dev nlohmann-json3-dev
+  liblua5.1-0-dev liblzf-dev lua-bitop-dev lua-cjson-dev
   ibverbs-providers libibverbs-dev librdmacm-dev
 )
 # redis-tools holds the whole server, as redis-check-rdb, and no service.
