@@ -226,6 +226,8 @@ void add_info_commands(CommandTable& table) {
   table.add({"server", Scope::gateway}, {
     {"info", -1, info, kLoading | kStale, {}, "1.0.0", "[section ...]",
      "Report on this gateway and the pool", acl::kDangerous},
+  });
+  table.add({"server", Scope::either}, {
     {"time", 1, clock_time, kLoading | kStale | kFast, {}, "2.6.0", "",
      "Read this gateway's clock"},
   });

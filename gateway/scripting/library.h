@@ -11,7 +11,7 @@ namespace fusee {
 
 // A member's bit number is the index of its name.
 namespace script_flag {
-inline constexpr uint32_t kNoWrites = 1U << 0;
+inline constexpr uint32_t kNoWrites = 1U << 0, kAllowOom = 1U << 1;
 inline constexpr std::array<std::string_view, 5> kNames{"no-writes", "allow-oom", "allow-stale",
                                                         "no-cluster", "allow-cross-slot-keys"};
 }  // namespace script_flag

@@ -51,10 +51,12 @@ ScriptRun::ScriptRun(const Call& call, ScriptKind kind)
       keys_(declared_keys(call)),
       request_(gateway_.scripting->request_of(call)),
       selected_db_(call.peer().db),
+      over_limit_(call.context().over_limit),
       read_only_((call.command().flags & flag::kReadOnly) != 0) {}
 
 ScriptRun::~ScriptRun() {
   call_.peer().db = selected_db_;
+  call_.context().over_limit = over_limit_;
   request_.running = {};
 }
 
@@ -65,6 +67,10 @@ void ScriptRun::apply_flags(std::optional<uint32_t> flags) {
     throw CommandError("ERR Can not execute a script with write flag using *_ro command.");
   }
   read_only_ = !writes;
+  if (writes && over_limit_ && (*flags & script_flag::kAllowOom) == 0) {
+    throw CommandError(errors::kOutOfMemory);
+  }
+  call_.context().over_limit = false;
 }
 
 void ScriptRun::perform(

@@ -63,6 +63,7 @@ class ScriptRun final : public LoadingHost {
   Words keys_;
   ScriptRequest& request_;
   uint32_t selected_db_;
+  bool over_limit_;
   bool read_only_;
   std::string_view name_;
   uint64_t commands_ = 0;

@@ -76,6 +76,17 @@ TEST_P(ScriptLimits, EveryGrowthEndsAtTheMemoryLimit) {
   }
 }
 
+TEST_P(ScriptLimits, ALimitUndoesTheWholeMultiBlock) {
+  set_limits("10", "16mb");
+  const auto replies = client_.pipeline({{"MULTI"},
+                                         {"SET", "written", "1"},
+                                         {"EVAL", "while true do end", "0"},
+                                         {"EXEC"},
+                                         {"GET", "written"}});
+  EXPECT_TRUE(replies[3].starts_with("-ERR the script ran for longer")) << replies[3];
+  EXPECT_EQ(replies[4], kNil);
+}
+
 TEST_P(ScriptLimits, GarbageDoesNotCount) {
   EXPECT_EQ(eval("local kept = ('x'):rep(5e6) collectgarbage('setpause', 10000) "
                  "for i = 1, 100 do local garbage = kept:sub(i, 1e6) end return #kept"),
@@ -128,7 +139,8 @@ TEST_P(ScriptLimits, ScriptsOutliveTheirCompiledForms) {
   EXPECT_EQ(text_of(client_.call_with({"EVALSHA", digest, "0"})), "first");
 }
 
-TEST_P(ScriptLimits, TheDebuggerIsRefused) {
+TEST_P(ScriptLimits, WhatCannotWorkIsRefused) {
+  expect_error("redis.call('info')", "Fusee cannot run 'info' from a script");
   EXPECT_EQ(client_.call("SCRIPT DEBUG YES"), "-ERR Fusee does not support the Lua debugger\r\n");
   EXPECT_EQ(client_.call("SCRIPT DEBUG NO"), kOk);
 }

@@ -46,6 +46,18 @@ TEST_P(ScriptsLikeRedis, Commands) {
     EVAL "redis.call('select', 3) redis.call('set', 'k', 3) error('x')" 0; GET k; SELECT 3; GET k)lua");
 }
 
+TEST_P(ScriptsLikeRedis, InsideMulti) {
+  expect_alike(R"lua(
+    SCRIPT FLUSH; MULTI; SCRIPT LOAD "return 1"; EVALSHA e0e1f9fabfc9d4800c877a703b823ac0578ff8db 0
+    EVAL "redis.call('select', 1) return redis.call('incr', 'n')" 0; INCR n; EVAL "error('x')" 0
+    FUNCTION FLUSH; FUNCTION LOAD "#!lua name=a\nredis.register_function('f', function() end)"
+    FCALL f 0; EXEC; EVALSHA e0e1f9fabfc9d4800c877a703b823ac0578ff8db 0; FCALL f 0
+    MULTI; SCRIPT FLUSH; EVALSHA e0e1f9fabfc9d4800c877a703b823ac0578ff8db 0; EXEC
+    EVALSHA e0e1f9fabfc9d4800c877a703b823ac0578ff8db 0
+    WATCH n; EVAL "redis.call('incr', 'n')" 0; MULTI; SCRIPT LOAD "return 1"; EXEC
+    EVALSHA e0e1f9fabfc9d4800c877a703b823ac0578ff8db 0)lua");
+}
+
 TEST_P(ScriptsLikeRedis, Shebangs) {
   expect_same_results(R"lua(
 #!lua
@@ -98,6 +110,8 @@ TEST_P(ScriptsLikeRedis, RedisLibrary) {
   expect_same_results(R"lua(
 redis.call('rpush', 'l', 0.1, 1e15, 1e18, 2^63, -1, 1/0, 1e-7) return redis.call('lrange', 'l', 0, -1)
 return redis.call()
+return {#redis.call('time'), redis.call('ping'), redis.call('publish', 'c', 'm')}
+redis.call('set', 'k', 1) return {redis.call('keys', '*'), redis.call('dbsize'), redis.call('flushall'), redis.call('get', 'k')}
 return redis.pcall('get', {})
 return redis.call('nonsense')
 return redis.call('object', 'nonsense')
