@@ -63,11 +63,12 @@ struct Client::Parts {
   // `run` is the usual way to run the body.
   template <typename Run>
   uint32_t see_through(Body body, Run run) {
+    bool needs_barrier = false;
     for (uint32_t round = 0;; ++round) {
       try {
-        return run();
+        return needs_barrier ? transact_under_barrier(body) : run();
       } catch (const NeedsBarrier&) {
-        return transact_under_barrier(body);
+        needs_barrier = true;
       } catch (const OutOfMemory&) {
         if (!evictor.relieve(round)) throw;
       }

@@ -72,7 +72,8 @@ class Client {
   uint32_t transact_alone(std::span<const Key> keys, Body body);
 
   // Told of each key that this client has removed on nobody's request, right after the commit and
-  // so before the transaction that did it returns. It must not suspend or throw.
+  // so before the transaction that did it returns. It must not suspend or throw. While any
+  // client has a listener, those without one leave the sweep for expired keys to it.
   void on_removal(RemovalListener listener);
 
   // False where verbs complete inline. There, prefetch() a batch's keys and run its requests one

@@ -52,37 +52,46 @@ void Compactor::stop_draining() {
   }
 }
 
-void Compactor::run_if_worthwhile(const bool& stopping) {
-  Scheduler& scheduler = core_.pool.scheduler();
-  const Micros start = scheduler.now();
+void Compactor::start_if_worthwhile() {
+  const Micros now = core_.pool.scheduler().now();
   const Micros look_interval = kIntervalsBetweenLooks * core_.pool.tuning().sweep_interval;
   const std::optional<Micros> hunger = housekeeper_.last_hunger();
-  const bool urgent = hunger && start - *hunger < look_interval;
-  // What is moved out of a frozen pool is not freed.
-  const bool frozen =
-      std::ranges::any_of(housekeeper_.table(), [](EpochWord word) { return word.frozen != 0; });
-  if (frozen || start < rest_until_ || (!urgent && start < next_look_)) return;
-  next_look_ = start + look_interval;
+  urgent_ = hunger && now - *hunger < look_interval;
+  if (now < rest_until_ || (!urgent_ && now < next_look_)) return;
+  next_look_ = now + look_interval;
   stop_draining();
 
   const std::vector<Slabs::Slab*> slabs = sparse_slabs();
   const bool worthwhile = slabs.size() >= std::max(kFewestBlocksWorthAPass,
                                                    core_.slabs.owned_blocks() / kShareWorthAPass);
   const bool stayed_so = std::exchange(was_worthwhile_, worthwhile) && worthwhile;
-  if (slabs.empty() || !(urgent || stayed_so)) return;
-
-  const absl::Cleanup rest = [&] {
-    const Micros took = scheduler.now() - start;
-    was_worthwhile_ = false;
-    // The emptied blocks stay out of use meanwhile, so that they are returned.
-    rest_until_ = scheduler.now() + look_interval / 3 + (urgent ? took : kRestPerWork * took);
-  };
+  if (slabs.empty() || !(urgent_ || stayed_so)) return;
   for (Slabs::Slab* slab : slabs) core_.slabs.drain(*slab);
-  ScanCursor cursor;
+  was_worthwhile_ = false;
+  worked_ = {};
+  cursor_.emplace();
+}
+
+void Compactor::work() {
+  // What is moved out of a frozen pool is not freed.
+  if (housekeeper_.anyone_freezes()) return;
+  if (!cursor_) start_if_worthwhile();
+  if (!cursor_) return;
+  Scheduler& scheduler = core_.pool.scheduler();
+  const Micros interval = core_.pool.tuning().sweep_interval;
+  const Micros start = scheduler.now();
+  // An error ends the pass.
+  ScanCursor cursor = *std::exchange(cursor_, std::nullopt);
+  const absl::Cleanup rest = [&] {
+    worked_ += scheduler.now() - start;
+    // The emptied blocks stay out of use meanwhile, so that they are returned.
+    rest_until_ = scheduler.now() + 3 * interval + (urgent_ ? worked_ : kRestPerWork * worked_);
+  };
   do {
     compact_subtable(cursor);
     scheduler.yield();
-  } while (cursor.number() != 0 && !stopping);
+  } while (cursor.number() != 0 && scheduler.now() - start < interval);
+  if (cursor.number() != 0) cursor_ = cursor;
 }
 
 void Compactor::compact_subtable(ScanCursor& cursor) {

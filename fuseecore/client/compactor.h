@@ -16,10 +16,11 @@ class Compactor {
  public:
   Compactor(Core& core, Runner& runner, Housekeeper& housekeeper);
 
-  // Makes one pass if enough can be gained. `stopping` cuts it short.
-  void run_if_worthwhile(const bool& stopping);
+  // Goes on with the pass for one sweep interval, or starts one if enough can be gained.
+  void work();
 
  private:
+  void start_if_worthwhile();
   [[nodiscard]] std::vector<Slabs::Slab*> sparse_slabs() const;
   [[nodiscard]] bool is_draining(Address object) const;
   void stop_draining();
@@ -29,6 +30,9 @@ class Compactor {
   Core& core_;
   Runner& runner_;
   Housekeeper& housekeeper_;
+  std::optional<ScanCursor> cursor_;  // while a pass is under way
+  Micros worked_{};
+  bool urgent_ = false;
   Micros next_look_{};
   Micros rest_until_{};
   bool was_worthwhile_ = false;

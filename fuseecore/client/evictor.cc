@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <mutex>
+#include <numeric>
 
 #include "fuseecore/client/sweeper.h"
+#include "fuseecore/txn/keyspace.h"
 
 namespace fusee {
 namespace {
@@ -18,6 +20,10 @@ constexpr int kRoundsPerWrite = 8;
 constexpr int kTicksToShowInFigures = 6;
 constexpr uint32_t kMaxReliefRounds = 6;
 constexpr uint64_t kGarbageRank = UINT64_MAX;
+// Few watches last longer, and losing a trace costs only a retry.
+constexpr int64_t kTraceSparedMs = 10'000;
+// Where a transaction costs round trips, it is worth evicting a little early.
+constexpr uint64_t kLeastRemoteBytes = 8192;
 constexpr Micros kCapacityKnownFor = std::chrono::seconds(1);
 
 }  // namespace
@@ -40,15 +46,19 @@ uint64_t Evictor::excess() {
 
 bool Evictor::make_room_under_limit() {
   if (excess() == 0) return true;
+  const uint64_t refreshes = refreshes_;
   const std::scoped_lock lock(mutex_);
   for (int round = 0; round < kRoundsPerWrite; ++round) {
     const uint64_t wanted = excess();
     if (wanted == 0) return true;
     if (evict_some(wanted) != 0) continue;
+    // The second refresh began after this call did.
+    if (refreshes_ > refreshes + 1) return false;
     const uint64_t commits = core_.pool.stats().commits;
     if (core_.pool.scheduler().now() < refuse_until_ && commits == commits_at_refusal_)
       return false;
     housekeeper_.await_fresh_figures();
+    ++refreshes_;
     refuse_until_ = core_.pool.scheduler().now() + kCapacityKnownFor;
     commits_at_refusal_ = commits;
     return excess() == 0;
@@ -57,9 +67,11 @@ bool Evictor::make_room_under_limit() {
 }
 
 bool Evictor::relieve(uint32_t round) {
-  if (!evicts() || round >= kMaxReliefRounds) return false;
-  {
-    const std::scoped_lock lock(mutex_);
+  // What is evicted from a frozen pool is not freed.
+  if (!evicts() || round >= kMaxReliefRounds || housekeeper_.anyone_freezes()) return false;
+  const uint64_t reliefs = reliefs_;
+  // Those that met the same shortage share one relief.
+  if (const std::scoped_lock lock(mutex_); reliefs == reliefs_) {
     const uint64_t wanted = std::max<uint64_t>(capacity_bytes_ / 128, kMaxObjectBytes) << round;
     for (uint64_t evicted = 0; evicted < wanted;) {
       const uint64_t more = evict_some(wanted - evicted);
@@ -67,6 +79,8 @@ bool Evictor::relieve(uint32_t round) {
       if (more == 0) break;
       evicted += more;
     }
+    housekeeper_.await_fresh_figures();
+    ++reliefs_;
   }
   // Compaction turns the holes into whole blocks.
   core_.pool.scheduler().sleep(core_.pool.tuning().sweep_interval * round);
@@ -92,6 +106,8 @@ std::optional<uint64_t> Evictor::rank_of(const ObjectHeader& object, int64_t now
   const bool expires = object.has(kHasDeadline);
   if (expires && now_ms > object.deadline_ms()) return kGarbageRank;
   if (!object.is_trace() && !core_.catalog.is_live(object.space)) return kGarbageRank;
+  if (object.is_trace() && object.deadline_ms() - now_ms < kTraceLifeMs - kTraceSparedMs)
+    return kGarbageRank - 1;
   if (object.is_trace() || !core_.catalog.database_of(object.space)) return std::nullopt;
   if (!expires && (policy.only_expiring || policy.evict == Evict::nearest_deadline))
     return std::nullopt;
@@ -114,39 +130,58 @@ std::optional<uint64_t> Evictor::rank_of(const ObjectHeader& object, int64_t now
   return std::nullopt;
 }
 
+bool Evictor::has_current_candidates() const {
+  return !candidates_.empty() && sampled_by_ == core_.policy.evict &&
+         sampled_only_expiring_ == core_.policy.only_expiring;
+}
+
+size_t Evictor::sample_step(uint64_t wanted) {
+  const Gate::Pin pin(core_.gate);
+  Batch batch(core_.pool);
+  Scanner scanner(batch, core_.directory);
+  cursor_ = scanner.step(cursor_, wanted);
+  const int64_t now_ms = core_.pool.scheduler().unix_ms();
+  size_t seen = 0;
+  for (size_t i = 0; i < scanner.objects().size(); ++i) {
+    const ObjectHeader& object = *scanner.objects()[i];
+    const std::optional<uint64_t> rank = rank_of(object, now_ms);
+    if (!rank) continue;
+    ++seen;
+    if (candidates_.size() == kKeptCandidates) {
+      if (*rank <= candidates_.front().rank) continue;
+      candidates_.erase(candidates_.begin());
+    }
+    const Word word = scanner.words()[i];
+    const KeyId key = KeyId::of(core_.pool.geometry().hash_seed, object);
+    candidates_.insert(std::ranges::upper_bound(candidates_, *rank, {}, &Candidate::rank),
+                       {key, std::string(key.name), object, bytes_of(word.size_class()),
+                        core_.slabs.find(word.address()) == nullptr, *rank});
+  }
+  return seen;
+}
+
 // Hashing has shuffled the keys, so the next stretch of the index is a fair sample.
 void Evictor::sample() {
-  Batch batch(core_.pool);
-  const Gate::Pin pin(core_.gate);
-  if (!housekeeper_.flushed_keys_remain() && (!evicts() || core_.policy.only_expiring)) {
-    const KeyCounts counts = core_.counter.sum(batch);
-    if (!evicts() || std::ranges::none_of(counts, &KeyCount::expiring)) return;
+  candidates_.clear();
+  sampled_by_ = core_.policy.evict;
+  sampled_only_expiring_ = core_.policy.only_expiring;
+  const bool keys_may_go =
+      housekeeper_.flushed_keys_remain() || (evicts() && !sampled_only_expiring_);
+  bool surely_some = keys_may_go;
+  if (!keys_may_go) {
+    const KeyCounts counts = keyspace::key_counts(core_);
+    surely_some = evicts() && std::ranges::any_of(counts, &KeyCount::expiring);
+    if (!surely_some && std::ranges::none_of(counts, &KeyCount::traces)) return;
   }
   const size_t wanted = 2 * kKeptCandidates * std::clamp(core_.policy.samples, 1U, kMaxSamples);
-  Scanner scanner(batch, core_.directory);
   size_t seen = 0;
   uint32_t ends_reached = 0;
-  for (uint32_t step = 0;
-       seen < wanted && ends_reached < (seen == 0 ? 2 : 1) && (step < kMaxSampleSteps || seen == 0);
-       ++step) {
-    cursor_ = scanner.step(cursor_, step < 2 ? wanted - seen : UINT64_MAX);
+  for (uint32_t step = 0; seen < wanted; ++step) {
+    seen += sample_step(step < 2 ? wanted - seen : UINT64_MAX);
     ends_reached += cursor_.number() == 0 ? 1 : 0;
-    const int64_t now_ms = core_.pool.scheduler().unix_ms();
-    for (size_t i = 0; i < scanner.objects().size(); ++i) {
-      const ObjectHeader& object = *scanner.objects()[i];
-      const std::optional<uint64_t> rank = rank_of(object, now_ms);
-      if (!rank) continue;
-      ++seen;
-      if (candidates_.size() == kKeptCandidates) {
-        if (*rank <= candidates_.front().rank) continue;
-        candidates_.erase(candidates_.begin());
-      }
-      const Word word = scanner.words()[i];
-      const KeyId key = KeyId::of(core_.pool.geometry().hash_seed, object);
-      candidates_.insert(std::ranges::upper_bound(candidates_, *rank, {}, &Candidate::rank),
-                         {key, std::string(key.name), object, bytes_of(word.size_class()),
-                          core_.slabs.find(word.address()) == nullptr, *rank});
-    }
+    const bool searches_on = surely_some && seen == 0;
+    if (ends_reached >= (searches_on ? 2 : 1) || (step >= kMaxSampleSteps && !searches_on)) break;
+    if (step >= 2) core_.pool.scheduler().yield();
   }
   // A short sample says little about its worse keys.
   const size_t kept = std::max<size_t>(seen * kKeptCandidates / wanted, 1);
@@ -155,25 +190,36 @@ void Evictor::sample() {
 }
 
 uint64_t Evictor::evict_some(uint64_t wanted_bytes) {
-  if (candidates_.empty()) sample();
+  if (!has_current_candidates()) sample();
+  // The policy may have changed meanwhile.
+  if (!has_current_candidates()) return 0;
+  if (!core_.pool.mapped()) wanted_bytes = std::max(wanted_bytes, kLeastRemoteBytes);
   std::deque<Candidate> victims;
   std::vector<KeyId> keys;
-  uint64_t bytes = 0;
-  uint64_t foreign_bytes = 0;
-  // Where a transaction costs round trips, it is worth evicting a little early.
-  while (!candidates_.empty() && (bytes < wanted_bytes || !core_.pool.mapped())) {
+  for (uint64_t chosen = 0; !candidates_.empty() && chosen < wanted_bytes; candidates_.pop_back()) {
     Candidate& victim = victims.emplace_back(std::move(candidates_.back()));
-    candidates_.pop_back();
     victim.key.name = victim.name;
     keys.push_back(victim.key);
-    bytes += victim.bytes;
-    if (victim.foreign) foreign_bytes += victim.bytes;
+    chosen += victim.bytes;
   }
+  // Trees can make the first few enough.
+  std::vector<uint64_t> freed(victims.size());
   const size_t earlier_drops = core_.drops.size();
   remove_keys(runner_, keys, [&](Attempt& attempt, size_t index) {
-    if (victims[index].rank != kGarbageRank) attempt.evict(keys[index], victims[index].header);
+    const Candidate& victim = victims[index];
+    const uint64_t so_far =
+        std::reduce(freed.begin(), freed.begin() + static_cast<ptrdiff_t>(index));
+    freed[index] = victim.rank == kGarbageRank ? victim.bytes : 0;
+    if (freed[index] == 0 && so_far < wanted_bytes)
+      freed[index] = attempt.evict(victim.key, victim.header);
   });
   const bool dropped_tree = core_.drops.size() > earlier_drops;
+  uint64_t bytes = 1;
+  uint64_t foreign_bytes = 0;
+  for (size_t index = 0; index < victims.size(); ++index) {
+    bytes += freed[index];
+    if (victims[index].foreign) foreign_bytes += freed[index];
+  }
   if (foreign_bytes != 0) {
     const Micros shown_at =
         core_.pool.scheduler().now() + kTicksToShowInFigures * core_.pool.tuning().busy_tick;

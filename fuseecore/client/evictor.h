@@ -39,7 +39,10 @@ class Evictor {
   [[nodiscard]] uint64_t excess();
   [[nodiscard]] std::optional<uint64_t> rank_of(const ObjectHeader& object, int64_t now_ms) const;
   void sample();
-  // Returns the bytes of the objects that it chose; zero if it found none.
+  // Returns how many keys could go.
+  size_t sample_step(uint64_t wanted);
+  [[nodiscard]] bool has_current_candidates() const;
+  // Returns about how many bytes it freed; zero only if it found no candidate.
   uint64_t evict_some(uint64_t wanted_bytes);
 
   Core& core_;
@@ -48,6 +51,10 @@ class Evictor {
   FiberMutex mutex_;
   ScanCursor cursor_;
   std::vector<Candidate> candidates_;  // the best last
+  CachePolicy::Evict sampled_by_{};
+  bool sampled_only_expiring_ = false;
+  uint64_t reliefs_ = 0;
+  uint64_t refreshes_ = 0;
   uint64_t capacity_bytes_ = 0;
   Micros capacity_read_at_{};
   // Evicted from others' blocks, which their figures do not show yet; with the time of it.

@@ -107,6 +107,7 @@ void Housekeeper::tick() {
 
   own_.waiting = core_.reclaimer.has_waiting() || !hungry_lists_.empty() || awaiting_periods_ > 0;
   own_.frozen = freezes_ > 0;
+  own_.announces = core_.on_removal != nullptr;
   own_.hungry_class = 0;
   if (!hungry_lists_.empty()) {
     const SizeClass lacking = class_of(hungry_lists_[ticks_ % hungry_lists_.size()]);
@@ -232,7 +233,11 @@ void Housekeeper::note_write(bool committed) {
 bool Housekeeper::await_memory(ListId list, bool patient) {
   Scheduler& scheduler = core_.pool.scheduler();
   const bool for_records = arena_of(list) == Arena::records;
-  if (scheduler.now() < exhausted_until_ && !for_records && !flushed_keys_remain()) return false;
+  // The sweep needs records itself and must not wait for its own end, and a barrier holds it up.
+  const auto sweep_will_help = [&] {
+    return flushed_keys_remain() && !for_records && core_.gate.is_open();
+  };
+  if (scheduler.now() < exhausted_until_ && !for_records && !sweep_will_help()) return false;
   const auto has_room = [&] {
     return core_.log.make_room(list) || (arena_of(list) == Arena::spare &&
                                          core_.log.make_room(list_of(Arena::data, class_of(list))));
@@ -247,9 +252,7 @@ bool Housekeeper::await_memory(ListId list, bool patient) {
     if (!patient && has_room()) return true;
     if (start.empty()) start = table_;
     if (!all_passed(start, table_, kPeriodsToFindMemory)) continue;
-    // The sweep needs records itself, and must not wait for its own end.
-    const bool more_is_coming =
-        blocks_.has_blocks_to_return() || (flushed_keys_remain() && !for_records);
+    const bool more_is_coming = blocks_.has_blocks_to_return() || sweep_will_help();
     if (!more_is_coming || has_room()) break;
     start = table_;
   }

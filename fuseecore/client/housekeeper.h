@@ -38,6 +38,7 @@ class Housekeeper final : public Upkeep {
   // held at that barrier.
   void begin_freeze() { ++freezes_; }
   void end_freeze();
+  [[nodiscard]] bool anyone_freezes() const { return is_frozen(table_); }
 
   // What the other clients' blocks held at the last tick, if the policy needs it.
   [[nodiscard]] uint64_t others_live_bytes() const { return others_live_bytes_; }

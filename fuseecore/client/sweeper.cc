@@ -61,10 +61,13 @@ void Sweeper::run() {
     if (stopping_) return;
     woken_ = false;
     try {
-      if (housekeeper_.flushed_keys_remain() && share().rank == 0) sweep_flushed();
-      if (expiry_may_be_due()) sweep_expired();
+      if ((housekeeper_.flushed_keys_remain() && share(false).rank == 0) ||
+          core_.pool.scheduler().unix_ms() > sweep_again_ms_) {
+        sweep_flushed();
+      }
+      if (const auto own = share_of_expiry(); own && expiry_may_be_due()) sweep_expired(*own);
       evictor_.catch_up(stopping_);
-      compactor_.run_if_worthwhile(stopping_);
+      compactor_.work();
     } catch (const std::runtime_error&) {
       // Requests meet the same failure and report it; the next interval tries again.
       batch_.clear();
@@ -72,22 +75,37 @@ void Sweeper::run() {
   }
 }
 
-Sweeper::Share Sweeper::share() const {
+Sweeper::Share Sweeper::share(bool only_announcers) const {
   Share share;
   const EpochTable& table = housekeeper_.table();
   for (size_t seat = 0; seat < table.size(); ++seat) {
-    share.clients += table[seat].present;
-    if (seat < static_cast<size_t>(core_.pool.seat())) share.rank += table[seat].present;
+    if (!table[seat].present || (only_announcers && !table[seat].announces)) continue;
+    ++share.clients;
+    if (seat < static_cast<size_t>(core_.pool.seat())) ++share.rank;
   }
   return share;
 }
 
+std::optional<Sweeper::Share> Sweeper::share_of_expiry() const {
+  const Share announcers = share(true);
+  if (announcers.clients == 0) return share(false);
+  if (!housekeeper_.table()[static_cast<size_t>(core_.pool.seat())].announces) return std::nullopt;
+  return announcers;
+}
+
 void Sweeper::sweep_flushed() {
-  const uint64_t generation = core_.catalog.generation();
+  // Under a pin, since the barrier's holder may be trying a catalog that will not commit.
+  const uint64_t generation = [this] {
+    const Gate::Pin pin(core_.gate);
+    return core_.catalog.generation();
+  }();
+  sweep_again_ms_ = kNever;
   ScanCursor cursor;
   do {
     if (stopping_) return;
-    sweep_subtable(cursor);
+    if (sweep_subtable(cursor).kept_flushed_trace) {
+      sweep_again_ms_ = core_.pool.scheduler().unix_ms() + kTraceLifeMs;
+    }
   } while (cursor.number() != 0);
   batch_.store(core_.pool.layout().swept_generation(), generation);
   batch_.run();
@@ -109,10 +127,9 @@ bool Sweeper::expiry_may_be_due() {
   return false;
 }
 
-void Sweeper::sweep_expired() {
+void Sweeper::sweep_expired(Share own) {
   Scheduler& scheduler = core_.pool.scheduler();
   const Micros end = scheduler.now() + core_.pool.tuning().sweep_interval / 3;
-  const Share own = share();
   for (int allowance = kSubtablesPerInterval; allowance > 0 && !stopping_;) {
     // Multiplying spreads first tags, whose low bits are all zero, over the clients.
     const uint64_t spread = expiry_cursor_.tag * 0x9e3779b97f4a7c15 >> 40;
@@ -146,6 +163,7 @@ Sweeper::Harvest Sweeper::sweep_subtable(ScanCursor& cursor) {
         if (!object->has(kHasDeadline)) continue;
         ++harvest.expiring;
         if (now_ms <= object->deadline_ms()) {
+          harvest.kept_flushed_trace |= !core_.catalog.is_live(object->space);
           earliest_in_pass_ms_ = std::min(earliest_in_pass_ms_, object->deadline_ms());
           continue;
         }

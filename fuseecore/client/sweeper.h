@@ -31,6 +31,7 @@ class Sweeper {
   struct Harvest {
     size_t expiring = 0;
     size_t expired = 0;
+    bool kept_flushed_trace = false;
   };
   struct Share {
     uint64_t rank = 0;
@@ -39,11 +40,13 @@ class Sweeper {
 
   void run();
   void sweep_flushed();
-  void sweep_expired();
+  void sweep_expired(Share own);
   [[nodiscard]] bool expiry_may_be_due();
   Harvest sweep_subtable(ScanCursor& cursor);
 
-  [[nodiscard]] Share share() const;
+  [[nodiscard]] Share share(bool only_announcers) const;
+  // Nothing if the sweep is left to clients that announce what expires.
+  [[nodiscard]] std::optional<Share> share_of_expiry() const;
 
   Core& core_;
   Runner& runner_;
@@ -58,6 +61,9 @@ class Sweeper {
   uint64_t activity_at_pass_start_ = 0;
   int64_t earliest_in_pass_ms_ = kNever;
   int64_t quiet_until_ms_ = 0;
+
+  // No counter shows the traces of a flushed database, so its sweep is repeated once they expire.
+  int64_t sweep_again_ms_ = kNever;
 
   bool woken_ = false;
   bool stopping_ = false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <vector>
@@ -12,7 +13,8 @@ namespace fusee {
 struct EpochWord {
   // Periods ended. A period ends when every attempt that began before it did has ended, and the
   // next begins only after this count is published.
-  uint64_t passed : 43 = 0;
+  uint64_t passed : 42 = 0;
+  uint64_t announces : 1 = 0;     // it tells someone of the keys that it finds expired
   uint64_t frozen : 1 = 0;        // it is reading the pool as it was at a barrier
   uint64_t hungry_class : 7 = 0;  // one more than a size class that it has run out of
   uint64_t barrier : 10 = 0;      // the low bits of the barrier that it has paused for
@@ -32,6 +34,10 @@ inline EpochTable read_epoch_table(Batch& batch) {
              table.size() * sizeof(EpochWord));
   batch.run();
   return table;
+}
+
+inline bool is_frozen(const EpochTable& table) {
+  return std::ranges::any_of(table, [](EpochWord word) { return word.frozen != 0; });
 }
 
 // Whether every seat present in `earlier` has left, or ended `periods` more, by `later`.

@@ -120,7 +120,7 @@ uint64_t Reclaimer::live_bytes() {
 }
 
 void Reclaimer::follow_freezes(const EpochTable& table) {
-  const bool frozen = std::ranges::any_of(table, [](EpochWord word) { return word.frozen != 0; });
+  const bool frozen = is_frozen(table);
   if (frozen == std::exchange(frozen_, frozen)) return;
   slabs_.track_takes(frozen);
   for (const Address object : std::exchange(held_, {})) slabs_.leave_limbo(object);

@@ -2,7 +2,6 @@
 
 #include <uv.h>
 
-#include <exception>
 #include <random>
 #include <stdexcept>
 #include <string>
@@ -37,18 +36,10 @@ EventLoop::~EventLoop() {
 }
 
 void EventLoop::run(const std::function<void()>& main) {
-  bool done = false;
-  std::exception_ptr failure;
-  spawn([&] {
-    try {
-      main();
-    } catch (const std::exception&) {
-      failure = std::current_exception();
-    }
-    done = true;
+  drive(main, [this] {
+    poll();
+    return true;
   });
-  for (run_ready(); !done; run_ready()) poll();
-  if (failure) std::rethrow_exception(failure);
 }
 
 void EventLoop::poll() {

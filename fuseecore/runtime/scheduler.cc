@@ -1,6 +1,7 @@
 #include "fuseecore/runtime/scheduler.h"
 
 #include <algorithm>
+#include <exception>
 #include <utility>
 
 #include "fuseecore/runtime/fiber.h"
@@ -74,6 +75,23 @@ void Scheduler::sleep(Micros duration) {
 void Scheduler::yield() {
   ready_.push_back(current_);
   current_->context->suspend();
+}
+
+bool Scheduler::drive(const std::function<void()>& main, const std::function<bool()>& wait) {
+  bool done = false;
+  std::exception_ptr failure;
+  spawn([&] {
+    try {
+      main();
+    } catch (const std::exception&) {
+      failure = std::current_exception();
+    }
+    done = true;
+  });
+  for (run_ready(); !done && wait(); run_ready()) {
+  }
+  if (failure) std::rethrow_exception(failure);
+  return done;
 }
 
 void Scheduler::run_ready() {

@@ -44,6 +44,9 @@ class Scheduler {
   void yield();
 
  protected:
+  // Runs `main` on a fiber, and `wait` between turns. Rethrows what `main` throws. False if `wait`
+  // returned false first.
+  bool drive(const std::function<void()>& main, const std::function<bool()>& wait);
   // Wakes the fibers whose time has come, then runs each runnable fiber once.
   void run_ready();
   [[nodiscard]] bool has_ready() const { return !ready_.empty(); }

@@ -1,28 +1,20 @@
 #include "fuseecore/runtime/simulation.h"
 
 #include <algorithm>
-#include <exception>
 #include <stdexcept>
+
+#include "fuseecore/runtime/finally.h"
 
 namespace fusee {
 
 void Simulation::run(const std::function<void()>& main, Micros limit) {
-  bool done = false;
-  std::exception_ptr failure;
-  spawn([&] {
-    try {
-      main();
-    } catch (const std::exception&) {
-      failure = std::current_exception();
-    }
-    done = true;
-  });
   const Micros end = now_ + limit;
-  for (run_ready(); !done && now_ < end && advance(); run_ready()) {
-  }
-  events_.clear();
-  cancel_fibers();
-  if (failure) std::rethrow_exception(failure);
+  bool done = false;
+  run_finally([&] { done = drive(main, [&] { return now_ < end && advance(); }); },
+              [this] {
+                events_.clear();
+                cancel_fibers();
+              });
   if (!done) throw std::logic_error("the simulation is stuck");
 }
 

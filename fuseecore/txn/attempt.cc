@@ -159,7 +159,8 @@ char* Attempt::draft(Entry& entry, const Value& value, Arena arena) {
   key.name.copy(object.at(object.key_offset()), key.name.size());
   if (value.tree) object.store(object.value_offset(), value.tree);
 
-  entry.arena = arena;
+  // Settings and scripts must be storable on a full pool.
+  entry.arena = key.space == catalog_->space_of(kInternalDb) ? Arena::spare : arena;
   entry.change = Entry::Change::put;
   entry.draft = &object;
   return object.at(object.value_offset());

@@ -13,6 +13,8 @@
 
 namespace fusee {
 
+inline constexpr int64_t kTraceLifeMs = int64_t{10} * 60 * 1000;
+
 // The Transaction that a body sees: it turns reads into lookups and writes into drafts.
 class Attempt final : public Transaction {
  public:
@@ -40,7 +42,8 @@ class Attempt final : public Transaction {
   // Deletes those of the keys that have expired or whose database was flushed.
   void purge(std::span<const KeyId> keys);
   // After purge(): deletes the key, unless it is no longer the `sampled` one or was used since.
-  void evict(const KeyId& key, const ObjectHeader& sampled);
+  // Returns about how many bytes that frees.
+  uint64_t evict(const KeyId& key, const ObjectHeader& sampled);
   // Copies the key's object, and the next stretch of its trees' nodes, out of unwanted places.
   // False if it has nothing to write.
   bool relocate(const KeyId& key, NodeStore::Relocation& relocation);

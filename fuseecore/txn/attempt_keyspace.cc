@@ -6,8 +6,6 @@
 namespace fusee {
 namespace {
 
-constexpr int64_t kTraceLifeMs = int64_t{10} * 60 * 1000;
-
 uint64_t stamp_in(const ObjectHeader& trace) {
   return trace.load<uint64_t>(trace.value_offset());
 }
@@ -45,7 +43,7 @@ Watch Attempt::watch(Key key) {
     const Value value{.type = ValueType{kTraceType},
                       .deadline_ms = now_ms() + kTraceLifeMs,
                       .size = sizeof stamp};
-    std::memcpy(draft(entry, value, Arena::spare), &stamp, sizeof stamp);
+    std::memcpy(draft(entry, value, Arena::data), &stamp, sizeof stamp);
   }
   return {space, true, stamp};
 }
@@ -58,7 +56,7 @@ bool Attempt::unchanged_since(Key key, const Watch& watch) {
   return trace != nullptr && stamp_in(*trace) == watch.stamp;
 }
 
-// Keys that the attempt has added come with the last step.
+// Keys that the attempt has written come with the last step.
 uint64_t Attempt::scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor visit) {
   Core& core = work_.core;
   const uint32_t space = core.catalog.space_of(checked_db(db));
@@ -66,16 +64,14 @@ uint64_t Attempt::scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor 
   const auto visit_stored = [&](std::string_view name, ValueType type) {
     const Entry* own =
         work_.entries.find(KeyId::of(core.pool.geometry().hash_seed, space, name, digests));
-    if (own != nullptr && own->is_drafted_absent()) return;
-    visit(name, own != nullptr && is_drafted_present(*own) ? drafted_type(*own) : type);
+    if (own == nullptr || own->change == Entry::Change::none) visit(name, type);
   };
   work_.nodes.flush();
   cursor = keyspace::scan(core, db, cursor, count, visit_stored, Gate::Pin::Waits::never);
   if (cursor != 0) return cursor;
-  work_.locate_rest();
   for (const Entry* entry : work_.entries.all()) {
-    if (entry->lookup.key.space == space && is_drafted_present(*entry) &&
-        entry->stored() == nullptr) {
+    if (entry->lookup.key.space == space && entry->change != Entry::Change::none &&
+        is_drafted_present(*entry)) {
       visit(entry->full_name, drafted_type(*entry));
     }
   }
@@ -83,6 +79,7 @@ uint64_t Attempt::scan(uint32_t db, uint64_t cursor, uint64_t count, KeyVisitor 
 }
 
 std::optional<std::string> Attempt::random_key(uint32_t db) {
+  if (count_keys(db) == 0) return std::nullopt;
   work_.nodes.flush();
   auto chosen = keyspace::random_key(work_.core, checked_db(db), Gate::Pin::Waits::never);
   if (chosen && peek({db, *chosen})) return chosen;
@@ -90,6 +87,7 @@ std::optional<std::string> Attempt::random_key(uint32_t db) {
   uint64_t cursor = 0;
   do {
     cursor = scan(db, cursor, 1, [&](std::string_view name, ValueType /*type*/) { chosen = name; });
+    check();
   } while (cursor != 0 && !chosen);
   return chosen;
 }

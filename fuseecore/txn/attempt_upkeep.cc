@@ -2,6 +2,8 @@
 
 #include "fuseecore/txn/attempt.h"
 
+#include "fuseecore/txn/footprint.h"
+
 namespace fusee {
 
 void Attempt::purge(std::span<const KeyId> keys) {
@@ -23,12 +25,19 @@ void Attempt::purge(std::span<const KeyId> keys) {
   }
 }
 
-void Attempt::evict(const KeyId& key, const ObjectHeader& sampled) {
+uint64_t Attempt::evict(const KeyId& key, const ObjectHeader& sampled) {
+  constexpr uint64_t kSampledItems = 4;
   Entry& entry = *work_.entries.find(key);
-  const ObjectHeader* stored = entry.stored();
-  if (stored == nullptr || entry.change != Entry::Change::none) return;
-  if (stored->id() == sampled.id() && stored->usage == sampled.usage)
-    remove(entry, Removal::evicted);
+  if (!entry.found() || entry.change != Entry::Change::none) return 0;
+  const ObjectHeader& object = *entry.lookup.object;
+  if (object.id() != sampled.id() || object.usage != sampled.usage) return 0;
+  if (object.is_trace()) {
+    entry.change = Entry::Change::erase;
+    return object.total_bytes();
+  }
+  const uint64_t bytes = estimate_bytes({0, object.key()}, latest(entry).value(), kSampledItems);
+  remove(entry, Removal::evicted);
+  return bytes;
 }
 
 bool Attempt::relocate(const KeyId& key, NodeStore::Relocation& relocation) {

@@ -179,11 +179,13 @@ bool buckets_unchanged(const Lookup& lookup, const Buckets& now,
 
 bool validate(Workspace& work) {
   std::vector<std::pair<const Entry*, Buckets*>> checks;
+  // A long body validates again and again, so this is not the attempt's scratch.
+  work.validation_scratch.reset();
   bool any_absent = false;
   for (const Entry* entry : work.entries.all()) {
     if (!needs_validation(*entry) || entry->lookup.state == Lookup::State::unknown) continue;
     auto* now = reinterpret_cast<Buckets*>(
-        work.scratch.allocate(entry->found() ? sizeof(Word) : sizeof(Buckets)));
+        work.validation_scratch.allocate(entry->found() ? sizeof(Word) : sizeof(Buckets)));
     if (entry->found()) {
       work.batch().read(entry->lookup.slot(), now, sizeof(Word));
     } else {

@@ -120,8 +120,9 @@ class Transaction {
   [[nodiscard]] virtual uint64_t held_bytes() const = 0;
 
   // A watch pins nothing, and any later transaction can ask whether the key was written since. For
-  // an absent key it leaves a trace, which lasts at least five minutes. It may report a change
-  // where there was none, but only once the trace is gone or the key's object has been moved.
+  // an absent key it leaves a trace, which lasts at least five minutes unless memory is short. It
+  // may report a change where there was none, but only once the trace is gone or the key's object
+  // has been moved.
   [[nodiscard]] virtual Watch watch(Key key) = 0;
   [[nodiscard]] virtual bool unchanged_since(Key key, const Watch& watch) = 0;
 

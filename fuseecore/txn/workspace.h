@@ -66,6 +66,7 @@ class Workspace {
 
   Core& core;
   Scratch scratch;
+  Scratch validation_scratch;
   LogWriter writer{core.log};
   Locator locator{writer.batch(), scratch, core.directory, core.cache};
   Installer installer{writer, core.journal};

@@ -102,6 +102,40 @@ TEST(Eviction, OnlyKeysWithADeadlineGoAndThenWritesAreRefusedUntilAnotherClientD
   });
 }
 
+TEST(Eviction, ANewPolicyDropsTheOldOnesCandidates) {
+  SimCluster cluster(small_blocks());
+  cluster.run([&] {
+    Client& client = cluster.join(0).client;
+    // Large enough for one to make room, which leaves other candidates.
+    for (int number = 0; number < 100; ++number)
+      client.insert({0, name_for(number)}, std::string(9000, 'v'));
+    client.set_cache_policy({.max_bytes = client.live_bytes() - 1, .evict = Evict::random});
+    ASSERT_TRUE(client.make_room());
+    const uint64_t evicted = client.stats().evicted_keys;
+    client.set_cache_policy({.max_bytes = 1});
+    EXPECT_FALSE(client.make_room());
+    EXPECT_EQ(client.stats().evicted_keys, evicted);
+  });
+}
+
+TEST(Eviction, AShortageOfBlocksCostsLargeValuesOnlyTheirShare) {
+  SimCluster cluster(small_blocks());
+  cluster.run([&] {
+    Client& client = cluster.join(0).client;
+    const auto store = [&](int number) {
+      client.transact({}, [&](Transaction& txn) {
+        txn.put({0, name_for(number)}, std::string(10'000, 'v'));
+      });
+    };
+    int stored = 0;
+    EXPECT_THROW(for (; stored < 10'000; ++stored) store(stored), OutOfMemory);
+    client.set_cache_policy({.evict = Evict::least_recent});
+    cluster.in_parallel(20, [&](size_t writer) { store(stored + static_cast<int>(writer)); });
+    // The policy keeps a quarter of the pool free.
+    EXPECT_GT(client.key_counts()[0].keys, stored * 6 / 10);
+  });
+}
+
 // Even numbers are short strings, and odd ones long strings or collections.
 void put_sample(Transaction& txn, int number) {
   const std::string name = name_for(number);
@@ -216,6 +250,55 @@ TEST(FrozenRead, ShowsOneInstantWhileOthersOverwriteFlushAndLeave) {
   });
 }
 
+TEST(Transactions, AScanShowsAKeyThatWasWrittenOverAnExpiredOne) {
+  SimOptions options = small_blocks();
+  options.tuning.sweep_interval = seconds(100);
+  SimCluster cluster(options);
+  cluster.run([&] {
+    Client& client = cluster.join(0).client;
+    store_under_limit(client, 0, 1);
+    int seen = 0;
+    client.transact({}, [&](Transaction& txn) {
+      txn.put({0, name_for(0)}, "new");
+      EXPECT_EQ(
+          txn.scan(0, 0, 1000, [&](std::string_view /*name*/, ValueType /*type*/) { ++seen; }), 0U);
+    });
+    EXPECT_EQ(seen, 1);
+  });
+}
+
+TEST(Transactions, AFlushOnAFullPoolDoesNotHoldTheBarrierForItsOwnSweep) {
+  SimCluster cluster(small_blocks());
+  cluster.run([&] {
+    Client& client = cluster.join(0).client;
+    const std::string value(10'000, 'v');
+    EXPECT_THROW(
+        for (int number = 0; number < 10'000; ++number) client.insert({0, name_for(number)}, value),
+        OutOfMemory);
+    const Micros start = cluster.simulation().now();
+    const auto flush_and_write = [&](Transaction& txn) {
+      txn.flush(0);
+      txn.put({0, "new"}, value + value);
+    };
+    EXPECT_THROW(client.transact({}, flush_and_write), OutOfMemory);
+    EXPECT_LT(cluster.simulation().now() - start, seconds(1));
+    EXPECT_EQ(client.search({0, name_for(0)}), value);
+  });
+}
+
+TEST(Expiry, IsLeftToTheClientsThatAnnounceIt) {
+  SimCluster cluster(small_blocks());
+  cluster.run([&] {
+    Client& silent = cluster.join(0).client;
+    size_t announced = 0;
+    cluster.join(1).client.on_removal([&](Key /*key*/, Removal /*cause*/) { ++announced; });
+    const int64_t deadline_ms = cluster.simulation().unix_ms() + 1000;
+    for (int number = 0; number < 300; ++number) store_under_limit(silent, number, deadline_ms);
+    cluster.simulation().sleep(seconds(3));
+    EXPECT_EQ(announced, 300U);
+  });
+}
+
 TEST(Watches, AnAbsentKeyIsChangedOnlyByItsOwnWritesAndItsTraceIsSwept) {
   SimOptions options = small_blocks();
   options.tuning.idle_tick = options.tuning.sweep_interval = seconds(1);
@@ -244,6 +327,11 @@ TEST(Watches, AnAbsentKeyIsChangedOnlyByItsOwnWritesAndItsTraceIsSwept) {
           client.remove({0, "absent"});
         }));
         EXPECT_FALSE(holds_after([&] { cluster.simulation().sleep(std::chrono::minutes(12)); }));
+        EXPECT_TRUE(holds_after([&] {
+          client.insert({0, "other"}, "");
+          client.flush_all();
+        }));
+        cluster.simulation().sleep(std::chrono::minutes(12));
         EXPECT_EQ(client.key_counts()[0], KeyCount{});
         EXPECT_EQ(cluster.stop_and_audit().keys, 0U);
       },
