@@ -10,6 +10,7 @@
 #include "gateway/config/process_settings.h"
 #include "gateway/config/shared_settings.h"
 #include "gateway/net/server.h"
+#include "gateway/persistence/persistence.h"
 #include "gateway/scripting/scripting.h"
 
 namespace fusee {
@@ -22,18 +23,18 @@ std::string make_run_id(Scheduler& scheduler) {
 
 // A signal lets a join that is under way end, so that the seat can be given back, but it does not
 // wait for a master that is not there.
-std::unique_ptr<Session> join(EventLoop& loop, const SessionOptions& options, StopSignal& stop) {
+std::unique_ptr<Session> join(EventLoop& loop, const GatewayOptions& options, StopSignal& stop) {
   static constexpr Micros kGrace = std::chrono::seconds(1);
   const auto joining = std::make_shared<bool>(true);
-  loop.spawn([&loop, &stop, joining] {
+  loop.spawn([&loop, &stop, joining, code = options.job ? 1 : 0] {
     stop.wait();
     loop.sleep(kGrace);
     if (!*joining) return;
     log_info("Stopped before joining the cluster");
-    std::_Exit(0);
+    std::_Exit(code);
   });
   std::unique_ptr<Session> session;
-  run_finally([&] { session = std::make_unique<Session>(loop, options); },
+  run_finally([&] { session = std::make_unique<Session>(loop, options.session); },
               [&] { *joining = false; });
   return session;
 }
@@ -57,7 +58,8 @@ void apply_cache_policy(GatewayState& gateway) {
 }
 
 // Each part registers with the bus before it starts, and outlasts it.
-void serve(GatewayState& gateway, std::vector<Listener> listeners, StopSignal& stop) {
+void serve(GatewayState& gateway, EventLoop& loop, const GatewayOptions& options,
+           std::vector<Listener> listeners, StopSignal& stop) {
   SharedSettings shared_settings(gateway);
   gateway.shared_settings = &shared_settings;
   apply_cache_policy(gateway);
@@ -66,15 +68,19 @@ void serve(GatewayState& gateway, std::vector<Listener> listeners, StopSignal& s
   gateway.messaging = &messaging;
   Scripting scripting(gateway);
   gateway.scripting = &scripting;
+  Persistence persistence(gateway, loop, stop, options.up_dir);
+  gateway.persistence = &persistence;
   Server server(gateway, std::move(listeners));
   const auto run = [&] {
     gateway.bus.start();
     shared_settings.start();
     messaging.start();
-    server.run(stop);
+    persistence.start(/*serving=*/!options.job);
+    options.job ? run_file_job(*options.job, gateway, loop, stop) : server.run(stop);
   };
   // Until the session has left, the sweep may still find keys to announce.
   const auto leave = [&] {
+    persistence.stop();
     shared_settings.stop();
     gateway.bus.announce_leave();
     run_finally([&] { gateway.session.leave(); }, [&] { gateway.bus.stop(); });
@@ -85,13 +91,17 @@ void serve(GatewayState& gateway, std::vector<Listener> listeners, StopSignal& s
 }  // namespace
 
 void run_gateway(GatewayOptions options) {
+  if (options.job && !prepare_file_job(*options.job, options.settings, options.up_dir)) return;
   apply_to_process(options.settings);
   EventLoop loop;
   StopSignal stop(loop);
   loop.run([&] {
     // A busy port is reported before the cluster is bothered. Early clients wait in the backlog.
-    std::vector<Listener> listeners = open_listeners(loop, options.settings);
-    options.session.label = listeners.front().local().to_string();
+    std::vector<Listener> listeners;
+    if (!options.job) {
+      listeners = open_listeners(loop, options.settings);
+      options.session.label = listeners.front().local().to_string();
+    }
     Listener bus_listener(loop, options.bus.bind);
     options.session.address = advertised_address(options.bus, bus_listener);
     // Nothing that this gateway holds is worth saving, and its clients can turn to another.
@@ -99,7 +109,7 @@ void run_gateway(GatewayOptions options) {
       log_warning("Exiting, as this gateway can no longer serve: " + reason);
       std::_Exit(1);
     };
-    const std::unique_ptr<Session> session = join(loop, options.session, stop);
+    const std::unique_ptr<Session> session = join(loop, options, stop);
     Bus bus(loop, *session, std::move(bus_listener), options.session.secret);
     GatewayState gateway{.scheduler = loop,
                          .session = *session,
@@ -109,8 +119,8 @@ void run_gateway(GatewayOptions options) {
                          .config_file = options.config_file,
                          .run_id = make_run_id(loop)};
     limit_shutdown(loop, stop);
-    serve(gateway, std::move(listeners), stop);
-    log_info("Left the cluster");
+    serve(gateway, loop, options, std::move(listeners), stop);
+    if (!options.job) log_info("Left the cluster");
   });
 }
 

@@ -1,10 +1,12 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "fuseecore/cluster/session.h"
 #include "gateway/bus/bus_address.h"
 #include "gateway/config/settings.h"
+#include "gateway/persistence/file_job.h"
 
 namespace fusee {
 
@@ -13,9 +15,12 @@ struct GatewayOptions {
   BusOptions bus;
   Settings settings;
   std::string config_file;
+  std::string up_dir;  // of the `fusee up` that runs this process, if one does
+  std::optional<FileJob> job;
 };
 
-// Joins the cluster and serves until SIGINT or SIGTERM. Throws with a message for the operator.
+// Joins the cluster and does its job, or else serves until SIGINT or SIGTERM. Throws with a message
+// for the operator.
 void run_gateway(GatewayOptions options);
 
 }  // namespace fusee

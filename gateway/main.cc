@@ -1,6 +1,8 @@
 #include <CLI/CLI.hpp>
+#include <algorithm>
 #include <filesystem>
 #include <iostream>
+#include <map>
 
 #include "fuseecore/runtime/log.h"
 #include "gateway/config/config_file.h"
@@ -18,10 +20,53 @@ void override_setting(fusee::Settings& settings, const std::string& name, const 
   }
 }
 
+// `fusee import`, `fusee export` and `fusee up` run these, so --help leaves them out.
+void add_jobs(CLI::App& app, fusee::GatewayOptions& options, fusee::FileJob& job) {
+  using Kind = fusee::FileJob::Kind;
+  using fusee::IfExisting;
+  const auto add = [&](const char* name, Kind kind) {
+    return app.add_subcommand(name)->group("")->fallthrough()->callback([&, name, kind] {
+      job.kind = kind;
+      options.job = job;
+      options.session.label = name;
+    });
+  };
+  const std::map<std::string, IfExisting> choices{
+      {"refuse", IfExisting::refuse}, {"replace", IfExisting::replace}, {"keep", IfExisting::keep}};
+  CLI::App* import_job = add("import", Kind::import_file);
+  import_job->add_option("--file", job.path)->required();
+  import_job->add_option("--existing", job.existing)->transform(CLI::CheckedTransformer(choices));
+  add("export", Kind::export_file)->add_option("--file", job.path)->required();
+  add("load", Kind::first_load);
+  add("save", Kind::last_save)->add_flag("--once", job.once);
+  app.add_option("--up-dir", options.up_dir)->group("");
+  app.require_subcommand(0, 1);
+}
+
+void read_settings(fusee::GatewayOptions& options, const CLI::App& app) {
+  fusee::PersistenceSettings& persistence = options.settings.persistence;
+  if (!options.up_dir.empty()) {
+    persistence.directory = options.up_dir;
+    persistence.save_points = {{3600, 1}, {300, 100}, {60, 10'000}};
+  }
+  if (!options.config_file.empty()) {
+    std::vector<std::string> warnings =
+        fusee::load_config_file(options.config_file, options.settings);
+    std::ranges::move(fusee::persistence_warnings(persistence), std::back_inserter(warnings));
+    if (!options.job) std::ranges::for_each(warnings, fusee::log_warning);
+    options.config_file = std::filesystem::absolute(options.config_file);
+  }
+  persistence.reading_file = false;
+  for (const std::string name : {"bind", "port", "save"}) {
+    override_setting(options.settings, name, *app.get_option("--" + name));
+  }
+}
+
 }  // namespace
 
 int main(int argc, char** argv) try {
   fusee::GatewayOptions options;
+  fusee::FileJob job;
   std::string master;
   std::string secret_file;
 
@@ -29,10 +74,10 @@ int main(int argc, char** argv) try {
   app.set_version_flag("--version", FUSEE_VERSION);
   app.add_option("--master", master, "The master's HOST:PORT, or several with commas")->required();
   app.add_option("--secret-file", secret_file, "The cluster's secret")->required();
-  const auto* bind =
-      app.add_option("--bind", "The address to listen on (127.0.0.1)")->type_name("ADDR");
+  app.add_option("--bind", "The address to listen on (127.0.0.1)")->type_name("ADDR");
   const auto* port = app.add_option("--port", "The port to listen on (6379)")->type_name("N");
   app.add_option("--config", options.config_file, "Settings in redis.conf's syntax; flags win");
+  app.add_option("--save", "Save points, as \"SECONDS CHANGES ...\" (none)")->type_name("POINTS");
   const auto* bus_bind = app.add_option("--bus-bind", options.bus.bind.host,
                                         "Where other gateways connect (127.0.0.1, or the address "
                                         "that faces a master on another host)");
@@ -40,17 +85,12 @@ int main(int argc, char** argv) try {
   app.add_option("--bus-advertise", options.bus.advertise,
                  "The host that other gateways connect to, if not --bus-bind");
   fusee::add_rdma_flags(app, options.session.rdma);
+  add_jobs(app, options, job);
   CLI11_PARSE(app, argc, argv);
 
-  fusee::start_logging(port->count() == 0 ? "gateway" : "gateway:" + port->as<std::string>());
-  if (!options.config_file.empty()) {
-    for (const auto& warning : fusee::load_config_file(options.config_file, options.settings)) {
-      fusee::log_warning(warning);
-    }
-    options.config_file = std::filesystem::absolute(options.config_file);
-  }
-  override_setting(options.settings, "bind", *bind);
-  override_setting(options.settings, "port", *port);
+  const std::string name = options.job ? options.session.label : "gateway";
+  fusee::start_logging(port->count() == 0 ? name : name + ":" + port->as<std::string>());
+  read_settings(options, app);
   options.session.master = fusee::MasterAddresses::parse(master);
   if (bus_bind->count() == 0) {
     options.bus.bind.host =

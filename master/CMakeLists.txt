@@ -10,7 +10,7 @@ target_link_libraries(fusee_etcd PUBLIC fusee_master
 add_executable(fusee-master main.cc)
 target_link_libraries(fusee-master PRIVATE fusee_etcd CLI11::CLI11)
 
-add_executable(fusee cli/check.cc cli/cluster_dir.cc cli/drain.cc cli/main.cc cli/status.cc
-                     cli/supervisor.cc cli/target.cc cli/up.cc)
+add_executable(fusee cli/check.cc cli/cluster_dir.cc cli/drain.cc cli/file_tools.cc cli/main.cc
+                     cli/status.cc cli/supervisor.cc cli/target.cc cli/up.cc)
 target_link_libraries(fusee PRIVATE fusee_master CLI11::CLI11 nlohmann_json::nlohmann_json)
 add_dependencies(fusee fusee-gateway fusee-master fusee-memnode)

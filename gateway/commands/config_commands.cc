@@ -4,6 +4,7 @@
 #include "gateway/commands/families.h"
 #include "gateway/config/process_settings.h"
 #include "gateway/config/shared_settings.h"
+#include "gateway/persistence/persistence.h"
 #include "gateway/text/glob.h"
 
 namespace fusee {
@@ -86,6 +87,7 @@ void set(Call& call) {
 }
 
 void resetstat(Call& call) {
+  call.gateway().persistence->note_stats_reset();
   call.gateway().stats = {.expired_before_reset = call.client().stats().expired_keys};
   call.reply().ok();
 }

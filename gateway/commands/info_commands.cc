@@ -10,6 +10,7 @@
 #include "gateway/commands/families.h"
 #include "gateway/commands/identity.h"
 #include "gateway/messaging/messaging.h"
+#include "gateway/persistence/persistence.h"
 
 namespace fusee {
 namespace {
@@ -78,11 +79,8 @@ void memory(GatewayState& gateway, Fields& fields) {
   fields.add("maxmemory_policy", "noeviction");
 }
 
-void persistence(GatewayState& /*gateway*/, Fields& fields) {
-  for (const std::string_view name : {"loading", "async_loading", "rdb_bgsave_in_progress",
-                                      "aof_enabled", "aof_rewrite_in_progress"}) {
-    fields.add(name, 0);
-  }
+void persistence(GatewayState& gateway, Fields& fields) {
+  for (const auto& [name, value] : gateway.persistence->info_fields()) fields.add(name, value);
 }
 
 void stats(GatewayState& gateway, Fields& fields) {

@@ -15,6 +15,15 @@ struct PersistenceSettings {
   std::vector<SavePoint> save_points;
   std::string directory = ".";
   std::string file_name = "dump.rdb";
+
+  // A file's `save` lines add up, and it may ask for what CONFIG SET is refused.
+  bool reading_file = true;
+  bool has_save_line = false;
+  bool append_only_asked = false;
+  bool write_stop_asked = false;
 };
+
+// What the file asked for and does not get.
+[[nodiscard]] std::vector<std::string> persistence_warnings(const PersistenceSettings& settings);
 
 }  // namespace fusee

@@ -22,7 +22,7 @@ void RdbFileWriter::write_library(std::string_view code) {
 }
 
 bool RdbFileWriter::write_key(Transaction& db, Key key, RdbUsage usage) {
-  const std::optional<Value> value = db.find(key);
+  const std::optional<Value> value = db.peek(key);
   if (value) write_key(db, key, *value, usage);
   return value.has_value();
 }

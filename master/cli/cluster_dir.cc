@@ -8,17 +8,21 @@
 #include <filesystem>
 
 #include "fuseecore/runtime/files.h"
+#include "gateway/persistence/stop_notes.h"
 
 namespace fusee {
 namespace {
 
 namespace fs = std::filesystem;
 
+constexpr std::array kShutdownNotes{stop_note::kSave, stop_note::kTrySave, stop_note::kNoSave};
+
 // Only these are ever removed: the directory may hold the user's own files.
 bool is_cluster_file(const std::string& name) {
   constexpr std::array kPatterns{
       "cluster.secret",      "master.state",         "master.state.lock",   "master.address",
       "master-+([0-9]).pid", "memnode-+([0-9]).pid", "gateway-+([0-9]).pid"};
+  if (name == stop_note::kSavePoints || std::ranges::count(kShutdownNotes, name) != 0) return true;
   return std::ranges::any_of(kPatterns, [&](const char* pattern) {
     return fnmatch(pattern, name.c_str(), FNM_EXTMATCH) == 0;
   });
@@ -60,6 +64,14 @@ std::optional<Endpoint> ClusterDir::master() const {
   const std::optional<std::string> text = read_file(address_file(), 1024);
   if (!text) return std::nullopt;
   return Endpoint::parse(text->substr(0, text->find('\n')));
+}
+
+bool ClusterDir::has_note(std::string_view note) const {
+  return access((fs::path(path_) / note).c_str(), F_OK) == 0;
+}
+
+bool ClusterDir::asks_shutdown() const {
+  return std::ranges::any_of(kShutdownNotes, [this](auto note) { return has_note(note); });
 }
 
 // Anyone can create a name in /tmp first.

@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <string>
+#include <string_view>
 
 #include "fuseecore/runtime/descriptor.h"
 #include "fuseecore/runtime/socket.h"
@@ -31,6 +32,10 @@ class ClusterDir {
   }
   // Nothing until a master has listened.
   [[nodiscard]] std::optional<Endpoint> master() const;
+  // Takes one of gateway/persistence/stop_notes.h.
+  [[nodiscard]] bool has_note(std::string_view note) const;
+  // Whether a client has sent SHUTDOWN.
+  [[nodiscard]] bool asks_shutdown() const;
 
  private:
   void check_private() const;

@@ -6,6 +6,7 @@
 #include "fuseecore/runtime/files.h"
 #include "master/cli/check.h"
 #include "master/cli/drain.h"
+#include "master/cli/file_tools.h"
 #include "master/cli/status.h"
 #include "master/cli/up.h"
 
@@ -14,7 +15,7 @@ namespace {
 constexpr const char* kDirHelp = "The cluster's directory (default: /tmp/fusee-UID)";
 
 CLI::App* add_up(CLI::App& app, fusee::UpOptions& options, std::string& fabric) {
-  CLI::App* up = app.add_subcommand("up", "Run a new, empty cluster on this host until Ctrl-C");
+  CLI::App* up = app.add_subcommand("up", "Run a cluster on this host until Ctrl-C");
   fusee::ClusterSettings& settings = options.settings;
   up->add_option("--port", options.port, "Gateway i listens on this port + i")
       ->capture_default_str();
@@ -32,6 +33,9 @@ CLI::App* add_up(CLI::App& app, fusee::UpOptions& options, std::string& fabric) 
       ->capture_default_str();
   up->add_option("--dir", options.dir, kDirHelp);
   up->add_option("--config", options.config, "A redis.conf-style file for the gateways");
+  up->add_option_function<std::string>(
+      "--save", [&](const std::string& points) { options.save = points; },
+      "Save points, as \"SECONDS CHANGES ...\" or \"\" for none (default: Redis's)");
   up->add_flag("--no-restart", options.no_restart, "Do not start a dead process again");
   return up;
 }
@@ -59,6 +63,9 @@ int main(int argc, char** argv) try {
   std::string node;
   fusee::RdmaChoice rdma;
   std::string secret_file;
+  std::string file;
+  std::string existing = "refuse";
+  std::string config;
 
   CLI::App app("Runs and inspects Fusee clusters.");
   app.set_version_flag("--version", FUSEE_VERSION);
@@ -70,6 +77,16 @@ int main(int argc, char** argv) try {
   drain->add_option("node", node, "Its number or label in `fusee status`")->required();
   CLI::App* check = add_tool(app, "check", "Check the whole pool; clients wait meanwhile", target);
   fusee::add_rdma_flags(*check, rdma);
+  CLI::App* import_tool = add_tool(app, "import", "Load an RDB file into a cluster", target);
+  import_tool->add_option("--existing", existing, "What to do about keys that the cluster has")
+      ->check(CLI::IsMember({"refuse", "replace", "keep"}))
+      ->capture_default_str();
+  CLI::App* export_tool = add_tool(app, "export", "Write a cluster to an RDB file", target);
+  for (CLI::App* tool : {import_tool, export_tool}) {
+    tool->add_option("file", file, "The RDB file")->required();
+    tool->add_option("--config", config, "The gateways' settings, if they have a file");
+    fusee::add_rdma_flags(*tool, rdma);
+  }
   CLI::App* secret = app.add_subcommand("secret", "Generate a secret for a cluster run by hand");
   secret->add_option("file", secret_file, "The file to create")->required();
   CLI11_PARSE(app, argc, argv);
@@ -85,6 +102,12 @@ int main(int argc, char** argv) try {
   if (*status) return fusee::run_status(target, json);
   if (*drain) return fusee::run_drain(target, node);
   if (*check) return fusee::run_check(target, rdma);
+  if (*import_tool || *export_tool) {
+    std::vector<std::string> job{*import_tool ? "import" : "export", "--file", file};
+    if (*import_tool) job.push_back("--existing=" + existing);
+    if (!config.empty()) job.push_back("--config=" + config);
+    fusee::become_file_job(target, rdma, job);
+  }
   if (*secret) {
     fusee::create_file(secret_file, fusee::generate_secret());
     return 0;

@@ -50,11 +50,12 @@ void Supervisor::launch(Child& child) {
 
 // The pause doubles while a child keeps dying young.
 void Supervisor::watch(Child& child) {
+  const auto needless = [&] { return child.kind == "master" ? ending_ : stop_.triggered(); };
   for (Micros pause = kFirstPause;; pause = std::min(2 * pause, kLongestPause)) {
     const Micros started = loop_.now();
     await_end(child);
     if (loop_.now() - started > kLongestPause) pause = kFirstPause;
-    if (!restarts_ || child.drained || stop_.wait_for(pause)) break;
+    if (!restarts_ || child.drained || child_ended_.wait_for(pause, needless)) break;
     try {
       launch(child);
       log_info("started " + child.name + " again");
@@ -77,6 +78,7 @@ void Supervisor::await_end(Child& child) {
   unlink(dir_.pid_file(child.name).c_str());
   child_ended_.notify_all();
 
+  if (child.kind == "gateway" && dir_.asks_shutdown()) stop_.trigger();
   child.drained = child.kind == "memnode" && *code == kDrainedExitCode;
   if (child.drained) return log_info(child.name + " has been drained");
   // A child that is still starting has no handler yet, and one may be killed just before a stop.
@@ -91,8 +93,20 @@ void Supervisor::await_end(Child& child) {
   }
 }
 
+bool Supervisor::runs_any(const std::string& kind) const {
+  return std::ranges::any_of(
+      children_, [&](const Child& child) { return child.kind == kind && child.process; });
+}
+
+void Supervisor::stop_gateways() {
+  stop_.trigger();
+  stop_kind("gateway");
+}
+
 bool Supervisor::stop_all() {
   stop_.trigger();
+  ending_ = true;
+  child_ended_.notify_all();
   for (const char* kind : {"gateway", "memnode", "master"}) stop_kind(kind);
   watchers_.join();
   return clean_;
@@ -100,7 +114,7 @@ bool Supervisor::stop_all() {
 
 void Supervisor::stop_kind(const std::string& kind) {
   const auto running = [&](const Child& child) { return child.kind == kind && child.process; };
-  const auto all_ended = [&] { return std::ranges::none_of(children_, running); };
+  const auto all_ended = [&] { return !runs_any(kind); };
   const auto signal_all = [&](int number) {
     for (Child& child : children_) {
       if (running(child)) child.process->signal(number);

@@ -18,7 +18,7 @@ inline constexpr int kDrainedExitCode = 3;
 // Runs the processes of a local cluster and keeps their pid files.
 class Supervisor {
  public:
-  // Triggers `stop` if no child is left running or due to restart.
+  // Triggers `stop` if no child is left running or due to restart, or a gateway ends on SHUTDOWN.
   Supervisor(EventLoop& loop, StopSignal& stop, const ClusterDir& dir);
 
   // `kind` is master, memnode or gateway. Throws if the program cannot be run.
@@ -28,6 +28,10 @@ class Supervisor {
   // How the first child to end unasked did so.
   [[nodiscard]] const std::optional<std::string>& first_death() const { return first_death_; }
 
+  [[nodiscard]] bool runs_any(const std::string& kind) const;
+
+  // Until stop_all(), the master is still started again, since a last save needs it.
+  void stop_gateways();
   // Stops the gateways, then the memory nodes, then the master. False if a child did not end
   // cleanly, or if all had died. Must precede the destructor.
   [[nodiscard]] bool stop_all();
@@ -52,6 +56,7 @@ class Supervisor {
   std::list<Child> children_;
   std::optional<std::string> first_death_;
   bool restarts_ = false;
+  bool ending_ = false;
   bool clean_ = true;
   Condition child_ended_;
   FiberGroup watchers_;

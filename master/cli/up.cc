@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <array>
+#include <csignal>
 #include <filesystem>
 #include <functional>
 #include <iostream>
@@ -14,6 +15,8 @@
 #include "fuseecore/runtime/files.h"
 #include "fuseecore/runtime/finally.h"
 #include "fuseecore/runtime/log.h"
+#include "gateway/persistence/stop_notes.h"
+#include "master/cli/file_tools.h"
 #include "master/cli/supervisor.h"
 #include "master/cluster_state.h"
 
@@ -26,10 +29,6 @@ namespace fs = std::filesystem;
 constexpr Micros kStartLimit = 60s;
 constexpr Micros kProbeLimit = 1s;
 constexpr Micros kProbePause = 5ms;
-
-std::string sibling_program(const std::string& name) {
-  return fs::read_symlink("/proc/self/exe").replace_filename(name);
-}
 
 void check_flags(const UpOptions& options) {
   validate(options.settings);
@@ -54,13 +53,14 @@ class Launcher {
       : loop_(loop), options_(options), dir_(dir), stop_(loop), supervisor_(loop, stop_, dir) {}
 
   int run() {
+    bool saved = false;
     bool clean = false;
-    run_finally(
-        [this] {
-          if (start()) stop_.wait();
-        },
-        [&] { clean = supervisor_.stop_all(); });
-    return clean ? 0 : 1;
+    const auto serve = [this] {
+      if (start()) stop_.wait();
+    };
+    const auto serve_and_save = [&] { run_finally(serve, [&] { saved = save_if_wanted(); }); };
+    run_finally(serve_and_save, [&] { clean = supervisor_.stop_all(); });
+    return saved && clean ? 0 : 1;
   }
 
  private:
@@ -78,6 +78,7 @@ class Launcher {
       if (!await(fmt::format("memnode-{}", i), joined)) return false;
     }
     if (!await("the pool", [&] { return fetch_view(master).open; })) return false;
+    if (!load(master)) return false;
     for (uint32_t i = 0; i < options_.gateways; ++i) start_gateway(i, master);
     for (uint32_t i = 0; i < options_.gateways; ++i) {
       if (!await(fmt::format("gateway-{}", i), [&] { return answers(i); })) return false;
@@ -85,6 +86,60 @@ class Launcher {
     if (!options_.no_restart) supervisor_.enable_restarts();
     std::cout << ready_line() << std::flush;
     return true;
+  }
+
+  // False if a signal came first.
+  bool load(const Endpoint& master) {
+    const bool done = run_job(master, {"load"}, [this] {
+      return stop_.triggered() || supervisor_.first_death().has_value();
+    });
+    if (stop_.triggered()) return false;
+    if (!done) {
+      throw std::runtime_error("the cluster did not start: " +
+                               supervisor_.first_death().value_or("its data was not loaded"));
+    }
+    loaded_through_ = master;
+    return true;
+  }
+
+  // False if it was wanted and failed. A cluster that did not load all of its file never saves.
+  bool save_if_wanted() {
+    supervisor_.stop_gateways();
+    const bool once = dir_.has_note(stop_note::kTrySave);
+    const bool wanted = once || dir_.has_note(stop_note::kSave) ||
+                        (dir_.has_note(stop_note::kSavePoints) && !dir_.asks_shutdown());
+    if (!loaded_through_ || !wanted) return true;
+    log_info("Saving before the stop");
+    std::vector<std::string> job{"save"};
+    if (once) job.emplace_back("--once");
+    const StopSignal again(loop_);
+    const auto hopeless = [&] {
+      return again.triggered() || !supervisor_.runs_any("memnode") ||
+             (options_.no_restart && !supervisor_.runs_any("master"));
+    };
+    if (!hopeless() && run_job(*loaded_through_, job, hopeless)) return true;
+    log_warning("Stopping without a save; the file is as it was");
+    return false;
+  }
+
+  // True if it succeeded. It has no time limit.
+  bool run_job(const Endpoint& master, const std::vector<std::string>& job,
+               const std::function<bool()>& gives_up) {
+    static constexpr Micros kLeavingLimit = 3s;
+    std::vector<std::string> command = gateway_command(master);
+    add_rdma_words(options_.rdma, command);
+    command.insert(command.end(), job.begin(), job.end());
+    ChildProcess process(command);
+    std::optional<Micros> end;
+    while (!end || loop_.now() < *end) {
+      if (const std::optional<int> code = process.wait_for({})) return *code == 0;
+      if (!end && gives_up()) {
+        process.signal(SIGTERM);
+        end = loop_.now() + kLeavingLimit;
+      }
+      loop_.sleep(kProbePause);
+    }
+    return false;
   }
 
   [[nodiscard]] Endpoint gateway_address(uint32_t number) const {
@@ -102,9 +157,7 @@ class Launcher {
   }
 
   void start_on_fabric(const std::string& role, uint32_t number, std::vector<std::string> command) {
-    const RdmaChoice& rdma = options_.rdma;
-    if (!rdma.device.empty()) command.push_back("--rdma-device=" + rdma.device);
-    if (!rdma.address.empty()) command.push_back("--rdma-address=" + rdma.address);
+    add_rdma_words(options_.rdma, command);
     supervisor_.start(role, number, std::move(command));
   }
 
@@ -127,14 +180,21 @@ class Launcher {
          std::to_string(kDrainedExitCode)});
   }
 
-  void start_gateway(uint32_t number, const Endpoint& master) {
+  [[nodiscard]] std::vector<std::string> gateway_command(const Endpoint& master) const {
     std::vector<std::string> command{sibling_program("fusee-gateway")};
-    command.insert(command.end(),
-                   {"--master", master.to_string(), "--secret-file", dir_.secret_file(), "--bind",
-                    options_.bind, "--port", std::to_string(gateway_address(number).port)});
+    command.insert(command.end(), {"--master", master.to_string(), "--secret-file",
+                                   dir_.secret_file(), "--up-dir", dir_.path()});
     if (!options_.config.empty()) {
       command.insert(command.end(), {"--config", fs::absolute(options_.config)});
     }
+    if (options_.save) command.insert(command.end(), {"--save", *options_.save});
+    return command;
+  }
+
+  void start_gateway(uint32_t number, const Endpoint& master) {
+    std::vector<std::string> command = gateway_command(master);
+    command.insert(command.end(), {"--bind", options_.bind, "--port",
+                                   std::to_string(gateway_address(number).port)});
     start_on_fabric("gateway", number, std::move(command));
   }
 
@@ -194,6 +254,7 @@ class Launcher {
   const ClusterDir& dir_;
   StopSignal stop_;
   Supervisor supervisor_;
+  std::optional<Endpoint> loaded_through_;  // the master, once the file is loaded
 };
 
 }  // namespace

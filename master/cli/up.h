@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 
 #include "fuseecore/cluster/view.h"
@@ -16,12 +17,13 @@ struct UpOptions {
   std::string memory = "1gb";
   std::string dir;
   std::string config;
+  std::optional<std::string> save;
   RdmaChoice rdma;
   bool no_restart = false;
 };
 
-// Runs a local cluster until SIGINT or SIGTERM, and returns the exit code. Throws with a message
-// for the operator if the cluster cannot start.
+// Runs a local cluster until SIGINT, SIGTERM or SHUTDOWN, and returns the exit code. Throws with a
+// message for the operator if the cluster cannot start.
 int run_up(const UpOptions& options);
 
 }  // namespace fusee

@@ -191,7 +191,7 @@ def fusee(fabric: str, replicas: int = 3, memory: str = "1gb",
 
         command = [FUSEE, "up", "--dir", name, "--port", str(port), "--fabric", fabric,
                    "--replicas", str(replicas), "--memnodes", str(max(replicas, 3)),
-                   "--memory", memory, "--gateways", str(gateways), "--no-restart"]
+                   "--memory", memory, "--gateways", str(gateways), "--no-restart", "--save", ""]
         with started(command, log, lambda: "Fusee is ready" in log.read_text()) as pid:
             children = [int(file.read_text()) for file in Path(name).glob("*.pid")]
             yield Server("fusee", port, [pid, *children], replicas, used_bytes)

@@ -150,13 +150,14 @@ TEST(Up, ExplainsBadFlagsAndKeepsTheUsersFiles) {
   EXPECT_TRUE(fs::exists(own_file));
 }
 
-TEST(Up, GivesUpIfAGatewayCannotStart) {
+TEST(Up, GivesUpIfTheGatewaysCannotReadTheirSettings) {
   TempDir dir;
   const Outcome outcome =
       run({program("fusee"), "up", "--dir", dir.path(), "--port", std::to_string(free_ports()),
            "--config", dir.write("bad.conf", "no-such-directive \"unbalanced\n")});
   EXPECT_EQ(outcome.exit_code, 1);
-  EXPECT_TRUE(mentions(outcome.output, "the cluster did not start: gateway-0 exited"));
+  EXPECT_TRUE(mentions(outcome.output, "bad.conf:1: unbalanced quotes"));
+  EXPECT_TRUE(mentions(outcome.output, "the cluster did not start"));
   EXPECT_FALSE(fs::exists(dir.file("master-0.pid")));
 }
 

@@ -62,7 +62,8 @@ TEST_F(ConfigFile, AWrongValueNamesItsLine) {
   EXPECT_EQ(error_of("timeout"), "f.conf:1: timeout: the value is missing");
   EXPECT_EQ(error_of("bind \"a"), "f.conf:1: unbalanced quotes");
   EXPECT_TRUE(error_of("timeout 1 # one").ends_with("a comment needs a line of its own"));
-  EXPECT_TRUE(error_of("appendonly yes").starts_with("f.conf:1: appendonly: only \"no\""));
+  EXPECT_TRUE(
+      error_of("cluster-enabled yes").starts_with("f.conf:1: cluster-enabled: only \"no\""));
 }
 
 TEST_F(ConfigFile, SecurityIsNeverIgnoredOrQuoted) {

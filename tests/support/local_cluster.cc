@@ -25,6 +25,7 @@ std::vector<std::string> up_command(const ClusterOptions& options, const std::st
                                    "--fabric=" + options.fabric,
                                    "--memory=" + options.memory};
   command.insert(command.end(), options.extra_flags.begin(), options.extra_flags.end());
+  if (options.save) command.insert(command.end(), {"--save", *options.save});
   // For slow machines, unless the test has its own lease.
   const char* lease = std::getenv("FUSEE_TEST_LEASE_MS");  // NOLINT(concurrency-mt-unsafe)
   const auto sets_lease = [](const std::string& flag) { return flag.starts_with("--lease-ms"); };

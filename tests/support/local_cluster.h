@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -16,6 +17,8 @@ struct ClusterOptions {
   std::string fabric = "shm";
   std::string memory = "256mb";
   std::vector<std::string> extra_flags;
+  // For --save. Nothing leaves the save points to `fusee up`.
+  std::optional<std::string> save = "";
 };
 
 // The real `fusee up`, on free ports and in a directory of its own.
