@@ -13,6 +13,12 @@ include(memnode/block_service.cmake)
 add_subdirectory(memnode)
 add_subdirectory(master)
 add_subdirectory(gateway)
+add_library(Fusee::fuseecore ALIAS fuseecore)
+
+if(PROJECT_IS_TOP_LEVEL)
+  include(cmake/Install.cmake)
+  include(cmake/Package.cmake)
+endif()
 
 if(FUSEE_TESTS)
   enable_testing()
