@@ -102,6 +102,7 @@ void ScriptRun::end_if_killed() const {
 
 void ScriptRun::check() {
   end_if_killed();
+  if (call_.peer().closing) throw AbortedCommand("ERR the script's connection was closed");
   const Micros now = gateway_.scheduler.now();
   const uint64_t limit_ms = gateway_.settings.script_time_limit_ms;
   if (now - request_.began > std::chrono::milliseconds(limit_ms)) {

@@ -1,4 +1,6 @@
+#include "tests/gateway/extra_gateway.h"
 #include "tests/gateway/fabric_test.h"
+#include "tests/support/wait_until.h"
 
 namespace fusee::test {
 namespace {
@@ -85,6 +87,26 @@ TEST_P(ScriptLimits, ALimitUndoesTheWholeMultiBlock) {
                                          {"GET", "written"}});
   EXPECT_TRUE(replies[3].starts_with("-ERR the script ran for longer")) << replies[3];
   EXPECT_EQ(replies[4], kNil);
+}
+
+TEST_P(ScriptLimits, AnEndlessScriptLetsItsGatewayStop) {
+  ExtraGateway gateway(cluster());
+  RedisClient victim(gateway.port);
+  victim.send(encode({"EVAL", "redis.log(redis.LOG_WARNING, 'be\\ngun') while true do end", "0"}));
+  gateway.process.wait_for_output("Script: be?gun");
+  EXPECT_EQ(gateway.process.stop(), 0);
+}
+
+TEST_P(ScriptLimits, FlagsDecideWhatRunsPastMaxmemory) {
+  client_.call("SET k v");
+  ASSERT_EQ(client_.call("CONFIG SET maxmemory 1"), kOk);
+  EXPECT_TRUE(wait_until([&] { return client_.call("SET k v").starts_with("-OOM"); }));
+  expect_error("redis.call('set', 'k', 1)", "OOM");
+  expect_error("#!lua\nreturn 1", "OOM");
+  EXPECT_EQ(eval("#!lua flags=no-writes\nreturn 1"), ":1\r\n");
+  EXPECT_EQ(eval("#!lua flags=allow-oom\nreturn redis.call('set', 'k', 1)"), kOk);
+  EXPECT_EQ(eval("redis.call('del', 'k') return redis.call('set', 'k', 1)"), kOk);
+  EXPECT_EQ(client_.call("CONFIG SET maxmemory 0"), kOk);
 }
 
 TEST_P(ScriptLimits, GarbageDoesNotCount) {
