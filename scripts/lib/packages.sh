@@ -14,6 +14,8 @@ TEST_PACKAGES=(libgmock-dev libgtest-dev libhiredis-dev python3 redis-tools spin
 SERVICE_PACKAGES=(etcd-server)
 # The emulated machine of scripts/with-soft-roce.
 SOFT_ROCE_PACKAGES=(busybox-static cpio ibverbs-providers iproute2 kmod qemu-system-x86)
+# The frameworks of scripts/test-clients. None of them brings a service.
+CLIENT_PACKAGES=(python3-celery python3-django-redis python3-redis python3-rq ruby-sidekiq)
 BENCH_PACKAGES=(python3 redis-tools)
 LINT_PACKAGES=(clang-format clang-tidy flake8 git mypy python3 shellcheck)
 CI_PACKAGES=(ccache)
