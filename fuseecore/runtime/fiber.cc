@@ -1,6 +1,7 @@
 #include "fuseecore/runtime/fiber.h"
 
 #include <cxxabi.h>
+#include <sys/mman.h>
 
 #include <boost/context/fiber.hpp>
 #include <boost/context/protected_fixedsize_stack.hpp>
@@ -98,6 +99,7 @@ struct FiberContext::State {
   context::fiber host;
   ExceptionState exceptions;
   SwitchNotes notes;
+  char* suspended_at = nullptr;
   bool unwinding = false;
 };
 
@@ -140,10 +142,19 @@ void FiberContext::resume() {
 
 void FiberContext::suspend() {
   State& state = *state_;
+  state.suspended_at = static_cast<char*>(__builtin_frame_address(0));
   state.notes.before_exit(false);
   state.host = std::move(state.host).resume();
   state.notes.after_entry();
   if (state.unwinding) throw Unwind{};
+}
+
+void FiberContext::trim_stack() {
+  constexpr size_t kSwitchBytes = 2048;  // more than suspend() and the switch below it use
+  if (state_->suspended_at == nullptr) return;
+  char* bottom = static_cast<char*>(state_->stack.sp) - state_->stack.size;
+  const size_t unused = static_cast<size_t>(state_->suspended_at - bottom) - kSwitchBytes;
+  madvise(bottom, unused - unused % context::stack_traits::page_size(), MADV_DONTNEED);
 }
 
 bool FiberContext::finished() const {

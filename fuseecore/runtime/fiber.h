@@ -20,6 +20,8 @@ class FiberContext {
   // Called by the body: returns to the caller of resume().
   void suspend();
   [[nodiscard]] bool finished() const;
+  // While it is suspended: gives back the pages below its present depth.
+  void trim_stack();
 
  private:
   struct State;

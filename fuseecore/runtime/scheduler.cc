@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "fuseecore/runtime/fiber.h"
+#include "fuseecore/runtime/fiber_stack.h"
 
 namespace fusee {
 namespace {
@@ -24,6 +25,10 @@ struct Fiber {
   bool parked = false;
   bool timed_out = false;
 };
+
+void trim_stack(Fiber& fiber) {
+  fiber.context->trim_stack();
+}
 
 Scheduler::Scheduler(uint64_t seed) : random_state_(seed) {}
 
