@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <memory>
 
+#include "fuseecore/runtime/files.h"
 #include "fuseecore/runtime/finally.h"
 #include "fuseecore/runtime/log.h"
 #include "gateway/config/process_settings.h"
@@ -12,6 +13,7 @@
 #include "gateway/net/server.h"
 #include "gateway/persistence/persistence.h"
 #include "gateway/scripting/scripting.h"
+#include "gateway/security/access_control.h"
 
 namespace fusee {
 namespace {
@@ -59,7 +61,7 @@ void apply_cache_policy(GatewayState& gateway) {
 
 // Each part registers with the bus before it starts, and outlasts it.
 void serve(GatewayState& gateway, EventLoop& loop, const GatewayOptions& options,
-           std::vector<Listener> listeners, StopSignal& stop) {
+           Listeners listeners, const DeclaredUsers& users, StopSignal& stop) {
   SharedSettings shared_settings(gateway);
   gateway.shared_settings = &shared_settings;
   apply_cache_policy(gateway);
@@ -70,18 +72,28 @@ void serve(GatewayState& gateway, EventLoop& loop, const GatewayOptions& options
   gateway.scripting = &scripting;
   Persistence persistence(gateway, loop, stop, options.up_dir);
   gateway.persistence = &persistence;
+  AccessControl access(gateway);
+  gateway.access = &access;
   Server server(gateway, std::move(listeners));
   const auto run = [&] {
     gateway.bus.start();
     shared_settings.start();
     messaging.start();
     persistence.start(/*serving=*/!options.job);
-    options.job ? run_file_job(*options.job, gateway, loop, stop) : server.run(stop);
+    if (options.job) return run_file_job(*options.job, gateway, loop, stop);
+    access.store.start(users);
+    // `fusee up` cannot ping a gateway that has no plain port.
+    if (options.up_number && gateway.settings.port == 0) {
+      replace_file(fmt::format("{}/gateway-{}.address", options.up_dir, *options.up_number),
+                   options.session.label, false);
+    }
+    server.run(stop);
   };
   // Until the session has left, the sweep may still find keys to announce.
   const auto leave = [&] {
     persistence.stop();
     shared_settings.stop();
+    access.store.stop();
     gateway.bus.announce_leave();
     run_finally([&] { gateway.session.leave(); }, [&] { gateway.bus.stop(); });
   };
@@ -93,14 +105,17 @@ void serve(GatewayState& gateway, EventLoop& loop, const GatewayOptions& options
 void run_gateway(GatewayOptions options) {
   if (options.job && !prepare_file_job(*options.job, options.settings, options.up_dir)) return;
   apply_to_process(options.settings);
+  const DeclaredUsers users =
+      options.job ? DeclaredUsers() : users_of_settings(options.settings.security);
   EventLoop loop;
   StopSignal stop(loop);
   loop.run([&] {
     // A busy port is reported before the cluster is bothered. Early clients wait in the backlog.
-    std::vector<Listener> listeners;
+    Listeners listeners;
     if (!options.job) {
+      make_room_for_siblings(options.settings, options.up_number.value_or(0));
       listeners = open_listeners(loop, options.settings);
-      options.session.label = listeners.front().local().to_string();
+      options.session.label = listeners.names.front();
     }
     Listener bus_listener(loop, options.bus.bind);
     options.session.address = advertised_address(options.bus, bus_listener);
@@ -119,7 +134,7 @@ void run_gateway(GatewayOptions options) {
                          .config_file = options.config_file,
                          .run_id = make_run_id(loop)};
     limit_shutdown(loop, stop);
-    serve(gateway, loop, options, std::move(listeners), stop);
+    serve(gateway, loop, options, std::move(listeners), users, stop);
     if (!options.job) log_info("Left the cluster");
   });
 }

@@ -15,7 +15,8 @@ struct GatewayOptions {
   BusOptions bus;
   Settings settings;
   std::string config_file;
-  std::string up_dir;  // of the `fusee up` that runs this process, if one does
+  std::string up_dir;                 // of the `fusee up` that runs this process, if one does
+  std::optional<uint32_t> up_number;  // among its gateways
   std::optional<FileJob> job;
 };
 

@@ -40,6 +40,7 @@ void add_jobs(CLI::App& app, fusee::GatewayOptions& options, fusee::FileJob& job
   add("load", Kind::first_load);
   add("save", Kind::last_save)->add_flag("--once", job.once);
   app.add_option("--up-dir", options.up_dir)->group("");
+  app.add_option("--up-number", options.up_number)->group("");
   app.require_subcommand(0, 1);
 }
 
@@ -57,7 +58,10 @@ void read_settings(fusee::GatewayOptions& options, const CLI::App& app) {
     options.config_file = std::filesystem::absolute(options.config_file);
   }
   persistence.reading_file = false;
+  // `fusee up` always passes a port, which must not open one that the file has closed.
+  const bool port_stays_closed = options.up_number && options.settings.port == 0;
   for (const std::string name : {"bind", "port", "save"}) {
+    if (name == "port" && port_stays_closed) continue;
     override_setting(options.settings, name, *app.get_option("--" + name));
   }
 }

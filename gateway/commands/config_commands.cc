@@ -2,9 +2,12 @@
 
 #include "gateway/commands/call.h"
 #include "gateway/commands/families.h"
+#include "gateway/config/config_rewrite.h"
 #include "gateway/config/process_settings.h"
 #include "gateway/config/shared_settings.h"
+#include "gateway/net/tls.h"
 #include "gateway/persistence/persistence.h"
+#include "gateway/security/access_control.h"
 #include "gateway/text/glob.h"
 
 namespace fusee {
@@ -60,6 +63,27 @@ std::vector<const Setting*> settings_to_change(const Call& call) {
   return chosen;
 }
 
+// A TLS setting is tried here before any gateway gets it.
+void check_tls(const Settings& changed, std::span<const SharedSettings::Assignment> assignments) {
+  const auto first = std::ranges::find_if(
+      assignments, [](const auto& one) { return one.name.starts_with("tls-"); });
+  if (changed.tls.port == 0 || first == assignments.end()) return;
+  try {
+    const TlsContext trial(changed.tls);
+  } catch (const std::runtime_error& error) {
+    refuse(first->name, error.what());
+  }
+}
+
+void change_default_password(const Call& call, const std::string& password) {
+  try {
+    call.gateway().access->store.set_user(
+        kDefaultUser, {"resetpass", password.empty() ? "nopass" : ">" + password});
+  } catch (const std::invalid_argument& error) {
+    refuse("requirepass", error.what());
+  }
+}
+
 // All of the settings change, or none.
 void set(Call& call) {
   Settings changed = call.settings();
@@ -82,7 +106,36 @@ void set(Call& call) {
   if (const uint64_t room = make_room_for_clients(); changed.max_clients > room) {
     refuse("maxclients", fmt::format(errors::kTooManyClients, room));
   }
+  check_tls(changed, assignments);
+  if (std::ranges::count(assignments, "requirepass", &SharedSettings::Assignment::name) != 0) {
+    change_default_password(call, changed.security.password);
+  }
   call.gateway().shared_settings->change(assignments);
+  call.reply().ok();
+}
+
+std::vector<std::vector<std::string>> users_to_write(const Call& call) {
+  const SecuritySettings& settings = call.settings().security;
+  std::vector<std::vector<std::string>> users;
+  if (!settings.acl_file.empty()) return users;
+  for (auto [name, rules] : call.gateway().access->all_users()) {
+    // A needless line would make the file's requirepass count for nothing.
+    if (name == kDefaultUser && rules == AclUser::with_all_rights(settings.password).rules())
+      continue;
+    rules.insert(rules.begin(), name);
+    users.push_back(std::move(rules));
+  }
+  return users;
+}
+
+void rewrite(Call& call) {
+  const std::string& path = call.gateway().config_file;
+  if (path.empty()) throw CommandError("ERR The server is running without a config file");
+  try {
+    rewrite_config_file(path, call.settings(), users_to_write(call));
+  } catch (const std::runtime_error& error) {
+    throw CommandError(fmt::format("ERR Rewriting config file: {}", error.what()));
+  }
   call.reply().ok();
 }
 
@@ -104,6 +157,8 @@ void add_config_commands(CommandTable& table) {
      "Read the settings that fit any of the patterns"},
     {"config|set", -4, set, kFlags, {}, "2.0.0", "(parameter value) ...",
      "Change settings on every gateway, present and future"},
+    {"config|rewrite", 2, rewrite, kFlags, {}, "2.8.0", "",
+     "Write the settings and users to this gateway's file"},
     {"config|resetstat", 2, resetstat, kFlags, {}, "2.0.0", "",
      "Zero the counters in INFO's stats section"},
     {"config|help", 2, help, kLoading | kStale, {}, "5.0.0", "", "List these subcommands"},

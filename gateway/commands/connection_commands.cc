@@ -2,6 +2,8 @@
 #include "gateway/commands/families.h"
 #include "gateway/commands/identity.h"
 #include "gateway/messaging/messaging.h"
+#include "gateway/security/access_control.h"
+#include "gateway/security/acl_errors.h"
 
 namespace fusee {
 namespace {
@@ -47,39 +49,43 @@ void reset(Call& call) {
   peer.protocol = Protocol::resp2;
   peer.name.clear();
   peer.multi = {};
+  call.gateway().access->greet(peer);
   call.reply().status("RESET");
-}
-
-// The only user is "default". It has no password, so any will do.
-void authenticate(std::string_view user) {
-  if (user != "default") throw CommandError(errors::kWrongPassword);
 }
 
 void auth(Call& call) {
   if (call.size() > 3) throw CommandError(errors::kSyntax);
-  if (call.size() == 2) throw CommandError(errors::kNoPassword);
-  authenticate(call.arg(1));
+  AccessControl& access = *call.gateway().access;
+  const bool names_user = call.size() == 3;
+  if (!names_user && access.default_user().needs_no_password())
+    throw CommandError(errors::kNoPassword);
+  access.authenticate(call.peer(), names_user ? call.arg(1) : kDefaultUser,
+                      call.arg(call.size() - 1), call.arg(0));
   call.reply().ok();
 }
 
-void negotiate(Peer& peer, ArgParser args) {
+Protocol negotiate(const Call& call) {
+  ArgParser args(call.args_from(1));
   const int64_t version = to_integer(args.next(), errors::kProtocolNumber);
   if (version != 2 && version != 3) throw CommandError(errors::kNoProtocol);
   while (!args.done()) {
     if (args.take("auth", 2)) {
-      authenticate(args.next());
-      args.next();
+      const std::string_view user = args.next();
+      call.gateway().access->authenticate(call.peer(), user, args.next(), call.arg(0));
     } else if (args.take("setname", 1)) {
-      peer.name = checked_client_name(args.next());
+      call.peer().name = checked_client_name(args.next());
     } else {
       throw CommandError(fmt::format(errors::kHelloOption, errors::excerpt(args.next())));
     }
   }
-  peer.protocol = static_cast<Protocol>(version);
+  return static_cast<Protocol>(version);
 }
 
 void hello(Call& call) {
-  if (call.size() > 1) negotiate(call.peer(), ArgParser(call.args_from(1)));
+  const Protocol protocol = call.size() > 1 ? negotiate(call) : call.peer().protocol;
+  if (call.gateway().access->needs_password(call.peer()))
+    throw CommandError(errors::kHelloNeedsAuth);
+  call.peer().protocol = protocol;
   Reply& reply = call.reply();
   const auto field = [&](std::string_view name) -> Reply& {
     reply.bulk(name);

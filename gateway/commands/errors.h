@@ -123,7 +123,8 @@ inline constexpr Text kUnavailable =
     "ERR the memory pool is unavailable, and a write may or may not have taken effect: {}";
 inline constexpr Text kCorruption = "ERR the memory pool is damaged: {}";
 inline constexpr Text kProtectedMode =
-    "DENIED protected-mode is on, so this gateway serves only clients on its loopback address";
+    "DENIED protected-mode is on and the default user has no password, so this gateway serves only "
+    "clients on its own host. Set requirepass, or set protected-mode to no.";
 
 // A client's word as Redis quotes it in an error: up to the first zero byte.
 constexpr std::string_view excerpt(std::string_view word, size_t limit = 4096) {

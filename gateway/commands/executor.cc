@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "gateway/commands/invoke.h"
+#include "gateway/security/access_control.h"
 
 namespace fusee {
 namespace {
@@ -11,10 +12,6 @@ namespace {
 constexpr size_t kMaxRunKeys = 256;
 constexpr size_t kMaxRunBytes = size_t{256} << 10;
 constexpr size_t kMaxRunReplyBytes = size_t{1} << 20;
-
-bool is_transactional(const Request& request) {
-  return request.command != nullptr && request.command->scope == Scope::transaction;
-}
 
 void invoke(Call::Context& context, const RequestBatch& batch, const Request& request) {
   invoke(context, *request.command, batch.words_of(request));
@@ -29,6 +26,12 @@ Executor::Executor(GatewayState& gateway, Peer& peer)
       merges_(gateway.client.suspends()),
       run_limit_(batch_limit()) {}
 
+inline bool Executor::fits_a_run(const RequestBatch& batch, const Request& request) const {
+  return request.command != nullptr && request.command->scope == Scope::transaction &&
+         (peer_.unrestricted ||
+          gateway_.access->clears(peer_, *request.command, batch.words_of(request)));
+}
+
 void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
   // A waiter that waited for others could wait for itself.
   if (unsettled_ && !blocked_) settle();
@@ -39,7 +42,7 @@ void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
   Reply reply(output, peer_.protocol, gateway_.settings.normal_output_limit().hard_bytes);
   Call::Context context{gateway_, peer_, reply, effects_};
   if (peer_.multi.open || peer_.is_subscribed() || peer_.tracking.on ||
-      (notified & event_class::kNew) != 0 || !is_transactional(batch.requests[batch.answered])) {
+      (notified & event_class::kNew) != 0 || !fits_a_run(batch, batch.requests[batch.answered])) {
     return answer_alone(context, batch);
   }
   const Run run = plan_run(batch);
@@ -56,7 +59,7 @@ Executor::Run Executor::plan_run(RequestBatch& batch) const {
   size_t bytes = 0;
   size_t length = 0;
   for (Request& request : waiting.first(std::min(waiting.size(), run_limit_))) {
-    if (!is_transactional(request)) break;
+    if (!fits_a_run(batch, request)) break;
     const size_t first_key = batch.keys.size();
     request.command->for_each_key(batch.words_of(request), [&](std::string_view name, auto&) {
       batch.keys.push_back({peer_.db, name});

@@ -57,6 +57,7 @@ class Executor {
     std::vector<std::string> notes;
   };
 
+  [[nodiscard]] bool fits_a_run(const RequestBatch& batch, const Request& request) const;
   Run plan_run(RequestBatch& batch) const;
   void answer_separately(Call::Context& context, RequestBatch& batch, const Run& run);
   bool answer_merged(Call::Context& context, RequestBatch& batch, const Run& run);
@@ -68,6 +69,7 @@ class Executor {
   // In executor_alone.cc.
   void answer_alone(Call::Context& context, RequestBatch& batch);
   bool may_run(Call::Context& context, const Command* command, Words words);
+  bool passes_access_check(Call::Context& context, const Command& command, Words words);
   void run(Call::Context& context, const Single& single);
   void perform(Call::Context& context, const Single& single, absl::FunctionRef<void()> body);
   void transact(Call::Context& context, const Single& single, absl::FunctionRef<void()> body);

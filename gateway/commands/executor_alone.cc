@@ -10,6 +10,8 @@
 #include "gateway/commands/multi.h"
 #include "gateway/messaging/messaging_errors.h"
 #include "gateway/messaging/new_key_noter.h"
+#include "gateway/security/access_control.h"
+#include "gateway/security/acl_errors.h"
 
 namespace fusee {
 namespace {
@@ -61,6 +63,8 @@ void Executor::answer_alone(Call::Context& context, RequestBatch& batch) {
 
 // False if the request has been refused or queued.
 bool Executor::may_run(Call::Context& context, const Command* command, Words words) {
+  if (command != nullptr && !peer_.unrestricted && !passes_access_check(context, *command, words))
+    return false;
   if ((peer_.multi.open || command == nullptr) && queue_in_multi(context, command, words))
     return false;
   if (command == nullptr) {
@@ -75,6 +79,19 @@ bool Executor::may_run(Call::Context& context, const Command* command, Words wor
   } else {
     return true;
   }
+  ++gateway_.stats.tally.errors;
+  return false;
+}
+
+bool Executor::passes_access_check(Call::Context& context, const Command& command, Words words) {
+  std::string refusal = gateway_.access->refusal(peer_, command, words);
+  if (refusal.empty()) return true;
+  if (command.name == "exec") {
+    end_multi(peer_.multi);
+    refusal = fmt::format(errors::kExecDenied, refusal);
+  }
+  peer_.multi.spoiled = peer_.multi.open;
+  context.reply.error(refusal);
   ++gateway_.stats.tally.errors;
   return false;
 }

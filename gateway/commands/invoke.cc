@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "fuseecore/runtime/log.h"
+#include "gateway/security/checks.h"
 
 namespace fusee {
 
@@ -22,6 +23,11 @@ std::string describe_failure() {
 }
 
 void invoke(Call::Context& context, const Command& command, Words words) {
+  if (context.nesting != Nesting::none && !context.peer.unrestricted &&
+      refuse_nested(context, command, words)) {
+    ++context.tally.errors;
+    return;
+  }
   const size_t start = context.reply.position();
   Call call(context, command, words);
   ++context.tally.commands;

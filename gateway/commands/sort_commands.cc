@@ -9,6 +9,7 @@
 #include "gateway/commands/families.h"
 #include "gateway/commands/key_pattern.h"
 #include "gateway/commands/shortlist.h"
+#include "gateway/security/checks.h"
 #include "gateway/types/list.h"
 #include "gateway/types/member_batch.h"
 
@@ -46,7 +47,9 @@ SortOptions parse_sort_options(const Call& call) {
       options.target = args.next();
     } else if (args.take("by", 1)) {
       if (!options.by.emplace(args.next()).has_star()) options.sorted = false;
+      if (options.by->has_star()) check_sort_pattern(call, "BY");
     } else if (args.take("get", 1)) {
+      check_sort_pattern(call, "GET");
       options.gets.emplace_back(args.next());
     } else {
       throw CommandError(errors::kSyntax);

@@ -1,44 +1,49 @@
 #include "gateway/config/config_file.h"
 
 #include <fmt/core.h>
+#include <glob.h>
 
+#include <algorithm>
+#include <filesystem>
+#include <memory>
 #include <set>
 #include <stdexcept>
 
-#include "fuseecore/runtime/files.h"
 #include "fuseecore/runtime/log.h"
+#include "gateway/config/text_file.h"
 #include "gateway/text/ascii.h"
 #include "gateway/text/words.h"
 
 namespace fusee {
 namespace {
 
-constexpr size_t kMaxFileBytes = size_t{4} << 20;
-constexpr int kMaxIncludes = 64;
-constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
+constexpr int kMaxIncludes = 1024;
+constexpr size_t kMaxIncludeDepth = 16;
 
-// Ignoring one of these would leave the server more open than its operator believes.
-constexpr std::array<std::string_view, 3> kSecurityDirectives{"user", "aclfile", "rename-command"};
-
-std::string read_text(const std::string& path) {
-  std::optional<std::string> text = read_file(path, kMaxFileBytes);
-  if (!text) throw std::runtime_error(printable(path) + ": there is no such file");
-  if (text->starts_with("\xFF\xFE") || text->starts_with("\xFE\xFF") ||
-      text->find('\0') != std::string::npos) {
-    throw std::runtime_error(printable(path) + ": this is UTF-16 or binary; save it as UTF-8");
-  }
-  return std::move(*text);
+// Ignoring one of these would leave a server that is not what its operator believes.
+std::string_view why_refused(std::string_view name) {
+  if (name == "rename-command")
+    return "forbid the command with a rule such as 'user default on nopass ~* &* +@all -flushall'";
+  if (name == "loadmodule") return "Fusee has no modules";
+  if (name == "sentinel") return "Fusee fails over by itself";
+  if (name == "replicaof" || name == "slaveof")
+    return "Fusee cannot follow a Redis server; bring the data in with 'fusee import'";
+  return {};
 }
 
-// Takes a line that ends in LF, CRLF or CR, without its indent.
-std::string take_line(std::string_view& text) {
-  std::string_view line = text.substr(0, text.find_first_of("\r\n"));
-  text.remove_prefix(line.size());
-  text.remove_prefix(text.starts_with("\r\n") ? 2 : std::min<size_t>(text.size(), 1));
-  // Joined files have a mark in the middle too.
-  while (line.starts_with(kByteOrderMark)) line.remove_prefix(kByteOrderMark.size());
-  while (!line.empty() && is_space(line.front())) line.remove_prefix(1);
-  return std::string(line);
+// In the order of their names. A pattern may match nothing.
+std::vector<std::string> files_matching(const std::string& pattern) {
+  if (pattern.find_first_of("*?[") == std::string::npos) return {pattern};
+  glob_t found{};
+  const std::unique_ptr<glob_t, decltype(&globfree)> owner(&found, globfree);
+  const auto stops_at = [](const char*, int error) {
+    return error == ENOENT || error == ENOTDIR ? 0 : 1;
+  };
+  const int result = glob(pattern.c_str(), 0, stops_at, &found);  // NOLINT(concurrency-mt-unsafe)
+  if (result != 0 && result != GLOB_NOMATCH) {
+    throw std::runtime_error(printable(pattern) + ": cannot read the directory");
+  }
+  return {found.gl_pathv, found.gl_pathv + found.gl_pathc};
 }
 
 bool is_name(std::string_view word) {
@@ -51,11 +56,20 @@ class Loader {
   explicit Loader(Settings& settings) : settings_(settings) {}
 
   void load(const std::string& path) {
-    const std::string contents = read_text(path);
-    std::string_view rest = contents;
+    const std::string text = read_text_file(path);
+    const std::filesystem::path file = std::filesystem::weakly_canonical(path);
+    if (std::ranges::count(open_files_, file) != 0) {
+      throw std::runtime_error(printable(path) + " includes itself");
+    }
+    open_files_.push_back(file);
+    parse(text, path);
+    open_files_.pop_back();
+  }
+
+  void parse(std::string_view rest, std::string_view path) {
     for (int number = 1; !rest.empty(); ++number) {
-      std::string line = take_line(rest);
-      if (line.empty() || line.starts_with('#')) continue;
+      std::string line(line_content(take_line(rest)));
+      if (line.empty()) continue;
       const std::string place = fmt::format("{}:{}", printable(path), number);
       try {
         std::vector<std::string_view> words;
@@ -77,21 +91,39 @@ class Loader {
     if (!is_name(name)) {
       throw std::invalid_argument("expected a name, a plain space and a value, or a # comment");
     }
-    if (std::ranges::count(kSecurityDirectives, name) != 0) {
-      throw std::invalid_argument(name + " is not supported, and ignoring it would be unsafe");
+    const bool follows_nobody = name.ends_with("of") && values.size() == 2 &&
+                                is_keyword(values[0], "no") && is_keyword(values[1], "one");
+    if (const std::string_view why = why_refused(name); !why.empty()) {
+      if (follows_nobody) return;
+      throw std::invalid_argument(fmt::format("{} is not supported: {}", name, why));
     }
     if (name == "include") return include(values);
-    if (const Setting* setting = find_setting(name)) return assign(*setting, values);
-    if (ignored_.insert(name).second) {
-      warnings_.push_back(fmt::format("{}: ignoring '{}', which is not a setting of Fusee", place,
-                                      printable(name)));
+    if (name == "user") {
+      settings_.security.users.push_back({place, {values.begin(), values.end()}});
+      return;
+    }
+    const Setting* setting = find_setting(name);
+    if (setting == nullptr) return warn(name, place, ", which is not a setting of Fusee");
+    if (setting->why_ignored.empty()) return assign(*setting, values);
+    if (values.size() != 1 || !is_keyword(values[0], setting->get(settings_))) {
+      warn(name, place, fmt::format(": {}", setting->why_ignored));
     }
   }
 
+  void warn(const std::string& name, const std::string& place, std::string_view reason) {
+    if (!ignored_.insert(name).second) return;
+    warnings_.push_back(fmt::format("{}: ignoring '{}'{}", place, printable(name), reason));
+  }
+
   void include(Values values) {
-    if (values.size() != 1) throw std::invalid_argument("include takes one file");
-    if (++includes_ > kMaxIncludes) throw std::invalid_argument("too many includes");
-    load(std::string(values[0]));
+    if (values.size() != 1) throw std::invalid_argument("include takes one file or pattern");
+    if (open_files_.empty()) throw std::invalid_argument("only a file can include others");
+    for (const std::string& path : files_matching(std::string(values[0]))) {
+      if (++includes_ > kMaxIncludes || open_files_.size() > kMaxIncludeDepth) {
+        throw std::invalid_argument("too many includes");
+      }
+      load(path);
+    }
   }
 
   void assign(const Setting& setting, Values values) {
@@ -111,6 +143,7 @@ class Loader {
   Settings& settings_;
   std::set<std::string> ignored_;
   std::vector<std::string> warnings_;
+  std::vector<std::filesystem::path> open_files_;
   int includes_ = 0;
 };
 
@@ -120,6 +153,26 @@ std::vector<std::string> load_config_file(const std::string& path, Settings& set
   Loader loader(settings);
   loader.load(path);
   return loader.take_warnings();
+}
+
+std::vector<std::string> load_config_text(std::string_view text, Settings& settings) {
+  Loader loader(settings);
+  loader.parse(text, "text");
+  return loader.take_warnings();
+}
+
+std::string config_word(std::string_view word) {
+  std::string escaped;
+  for (const char letter : word) {
+    const auto code = static_cast<uint8_t>(letter);
+    if (code < ' ' || code == 0x7f) {
+      escaped += fmt::format("\\x{:02x}", code);
+    } else {
+      escaped.append(letter == '"' || letter == '\\' ? "\\" : "").push_back(letter);
+    }
+  }
+  const bool is_plain = !word.empty() && escaped.find_first_of(" '\\") == std::string::npos;
+  return is_plain ? escaped : '"' + escaped + '"';
 }
 
 }  // namespace fusee

@@ -80,7 +80,7 @@ void set_output_limits(Settings& settings, std::string_view text) {
 std::vector<Setting> make_settings() {
   return {
       only_at_start(several_words({"bind", get_bind, set_bind})),
-      only_at_start(number("port", &Settings::port, read_count, 1, 65535)),
+      only_at_start(number("port", &Settings::port, read_count, 0, 65535)),
       {"protected-mode", [](const Settings& all) { return all.protected_mode ? "yes" : "no"; },
        [](Settings& all, std::string_view text) { all.protected_mode = read_switch(text); }},
       number("maxclients", &Settings::max_clients, read_count, 1, 2 * kMaxInt32 + 1),
@@ -120,13 +120,6 @@ std::vector<Setting> make_settings() {
       number("hll-sparse-max-bytes", &Settings::hll_sparse_bytes, read_size, 0, kMaxInt64),
       number("stream-node-max-entries", &Settings::stream_node_entries, read_count, 0, kMaxInt64),
       number("stream-node-max-bytes", &Settings::stream_node_bytes, read_size, 0, kMaxInt64),
-
-      fixed("requirepass", "", "Fusee cannot check passwords, so clients would get in without one"),
-      only_at_start(fixed("databases", std::to_string(kDatabases), "every pool has that many")),
-      only_at_start(fixed("cluster-enabled", "no", "all gateways together are one server")),
-      only_at_start(fixed("daemonize", "no", "a gateway runs in the foreground")),
-      only_at_start(fixed("logfile", "", "a gateway logs to standard error")),
-      only_at_start(fixed("tls-port", "0", "Fusee has no TLS, so traffic would be in the clear")),
   };
 }
 
@@ -135,8 +128,8 @@ std::vector<Setting> make_settings() {
 std::span<const Setting> all_settings() {
   static const std::vector<Setting> settings = [] {
     std::vector<Setting> all;
-    for (const auto make :
-         {make_settings, cache_settings, monitoring_settings, persistence_settings}) {
+    for (const auto make : {make_settings, security_settings, foreign_settings, cache_settings,
+                            monitoring_settings, persistence_settings}) {
       std::ranges::move(make(), std::back_inserter(all));
     }
     return all;

@@ -69,6 +69,14 @@ void SharedSettings::change(std::span<const Assignment> assignments) {
   gateway_.bus.ask_others(kSettingsTopic, stored);
 }
 
+uint64_t SharedSettings::version_of(std::string_view prefix) const {
+  uint64_t latest = 0;
+  for (const auto& [version, assignment] : applied_) {
+    if (assignment.name.starts_with(prefix)) latest = version;
+  }
+  return latest;
+}
+
 std::string SharedSettings::encode(const Records& records) {
   FieldWriter fields;
   for (const auto& [version, assignment] : records) {
@@ -107,6 +115,7 @@ void SharedSettings::apply(const Records& records) {
           fmt::format("Ignoring the cluster's {}: {}", printable(assignment.name), error.what()));
     }
   }
+  applied_ = records;
   applied_version_ = records.back().version;
   apply_to_process(gateway_.settings);
   for (const auto& changed : watchers_) changed();

@@ -29,6 +29,8 @@ class SharedSettings {
 
   // Suspends, and throws the pool's errors. The values must be valid.
   void change(std::span<const Assignment> assignments);
+  // When a setting whose name begins so was last set; 0 if never. It grows even if the value stays.
+  [[nodiscard]] uint64_t version_of(std::string_view prefix) const;
   // `changed` is called whenever new settings are in force here. It must not suspend.
   void watch(std::function<void()> changed) { watchers_.push_back(std::move(changed)); }
 
@@ -48,6 +50,7 @@ class SharedSettings {
 
   GatewayState& gateway_;
   std::vector<std::function<void()>> watchers_;
+  Records applied_;
   uint64_t applied_version_ = 0;
   bool stale_ = false;
   bool stopping_ = false;

@@ -6,8 +6,10 @@
 #include <algorithm>
 #include <utility>
 
+#include "fuseecore/runtime/fiber_stack.h"
 #include "fuseecore/runtime/log.h"
 #include "gateway/commands/command_table.h"
+#include "gateway/security/access_control.h"
 
 namespace fusee {
 namespace {
@@ -16,22 +18,34 @@ constexpr size_t kMinReadBytes = size_t{16} << 10;
 constexpr size_t kMaxReadBytes = size_t{1} << 20;
 constexpr size_t kKeptPushBytes = size_t{4} << 10;
 constexpr size_t kPauseAtOutputBytes = size_t{32} << 20;
+constexpr size_t kMaxStrangerOutputBytes = size_t{64} << 10;
+constexpr std::chrono::milliseconds kIdleBeforeTrim = std::chrono::seconds(1);
 
 // After this much, other connections get their turn.
 constexpr size_t kTurnRequests = 1024;
 constexpr size_t kTurnReplyBytes = size_t{128} << 10;
 
+bool is_loopback(const std::string& host) {
+  return host == "127.0.0.1" || host == "::1" || host == "::ffff:127.0.0.1";
+}
+
 }  // namespace
 
-Connection::Connection(GatewayState& gateway, TurnBufferPool& workspaces, Socket socket)
+Connection::Connection(GatewayState& gateway, TurnBufferPool& workspaces, Socket socket,
+                       Entrance entrance, const TlsContext* tls)
     : gateway_(gateway),
       workspaces_(workspaces),
       socket_(std::move(socket)),
-      executor_(gateway, *this) {}
+      entrance_(entrance),
+      tls_(tls != nullptr ? std::make_unique<TlsSession>(*tls, socket_) : nullptr),
+      executor_(gateway, *this) {
+  gateway.access->greet(*this);
+}
 
 void Connection::serve() {
   try {
-    while (take_turn()) {
+    const bool admitted = let_in();
+    while (admitted && take_turn()) {
       const bool runnable = !closing && !needs_input_ && !paused() && !blocked;
       const bool has_output = !work_->output.empty();
       if (work_->empty()) workspaces_.give_back(std::move(work_));
@@ -45,7 +59,30 @@ void Connection::serve() {
   gateway_.messaging->forget(*this);
 }
 
+bool Connection::let_in() {
+  const Settings& settings = gateway_.settings;
+  if (tls_) {
+    const std::chrono::seconds limit(settings.tls.handshake_seconds);
+    if (const auto failure = tls_->shake_hands(gateway_.scheduler, limit)) {
+      if (!failure->empty()) log_closing("the TLS handshake failed: " + *failure);
+      return false;
+    }
+  }
+  if (!settings.protected_mode || !gateway_.access->default_user().needs_no_password() ||
+      transport().from_this_host) {
+    return true;
+  }
+  const std::string refusal = fmt::format("-{}\r\n", errors::kProtectedMode);
+  std::ignore = tls_ ? tls_->try_write(refusal) : socket_.try_write(refusal);
+  ++gateway_.stats.rejected_connections;
+  return false;
+}
+
 void Connection::rest(bool has_output) {
+  if (tls_ && !input_ended_) {
+    if (tls_->has_unread()) return gateway_.scheduler.yield();
+    has_output |= tls_->read_needs_to_write();
+  }
   if (const std::optional<Micros> deadline = executor_.deadline()) {
     socket_.wait_for(!input_ended_, has_output, *deadline - gateway_.scheduler.now());
   } else {
@@ -56,6 +93,7 @@ void Connection::rest(bool has_output) {
 // False when the connection is over.
 bool Connection::take_turn() {
   if (!work_) work_ = workspaces_.take();
+  untrimmed_fiber_ = gateway_.scheduler.current();
   socket_has_more_ = false;
   if (!input_ended_ && (needs_input_ || closing || paused() || blocked)) receive();
   const bool was_blocked = blocked;
@@ -80,7 +118,8 @@ void Connection::receive() {
   ByteQueue& queue = work_->batch.done() ? work_->input : work_->backlog;
   char* space = queue.reserve(kMinReadBytes);
   const size_t room = std::min(queue.room(), kMaxReadBytes);
-  const std::optional<size_t> count = socket_.try_read({space, room});
+  const std::optional<size_t> count =
+      tls_ ? tls_->try_read({space, room}) : socket_.try_read({space, room});
   input_ended_ = !count;
   if (!count || *count == 0) return;
   socket_has_more_ = *count == room;
@@ -142,7 +181,10 @@ bool Connection::parse_batch() {
   TurnBuffers& work = *work_;
   RequestBatch& batch = work.batch;
   Status status = Status::complete;
-  for (size_t left = executor_.batch_limit(); left > 0; --left) {
+  // The limits on a request depend on whether the one before it has logged in.
+  const bool is_stranger = !authenticated && gateway_.access->needs_password(*this);
+  parser_.expect_strangers(is_stranger);
+  for (size_t left = is_stranger ? 1 : executor_.batch_limit(); left > 0; --left) {
     const size_t first_word = batch.words.size();
     const auto result = parser_.parse(work.input.bytes().subspan(work.parsed_bytes),
                                       gateway_.settings.max_bulk_bytes, batch.words);
@@ -182,11 +224,15 @@ void Connection::retire_batch() {
 // False if the client is gone.
 bool Connection::send() {
   ByteQueue& output = work_->output;
-  const std::optional<size_t> count = socket_.try_write(output.view());
+  const std::optional<size_t> count =
+      tls_ ? tls_->try_write(output.view()) : socket_.try_write(output.view());
   if (!count) return false;
   if (*count != 0) ++gateway_.stats.writes;
   gateway_.stats.output_bytes += *count;
   output.consume(*count);
+  if (output.size() > kMaxStrangerOutputBytes && gateway_.access->needs_password(*this)) {
+    throw std::runtime_error("it has not authenticated, and does not read its replies");
+  }
   // The next turn may need the room again.
   if (needs_input_) output.trim();
   return true;
@@ -240,12 +286,22 @@ void Connection::enforce_time_limits(std::chrono::milliseconds now) {
   }
 }
 
+void Connection::trim_if_idle(std::chrono::milliseconds now) {
+  if (untrimmed_fiber_ == nullptr || answering_ || now - active_at < kIdleBeforeTrim) return;
+  trim_stack(*std::exchange(untrimmed_fiber_, nullptr));
+}
+
 void Connection::log_closing(std::string_view reason) const {
-  log_warning(fmt::format("Closing client {} ({}): {}", id, socket_.peer().to_string(), reason));
+  log_warning(fmt::format("Closing client {} ({}): {}", id, transport().address, reason));
 }
 
 Peer::Transport Connection::transport() const {
-  Transport result{socket_.peer().to_string(), socket_.local().to_string(), socket_.descriptor()};
+  const Endpoint remote = socket_.peer();
+  Transport result{remote.to_string(), socket_.local().to_string(), socket_.descriptor()};
+  result.unix_socket = entrance_ == Entrance::unix_socket;
+  result.from_this_host = result.unix_socket || is_loopback(remote.host);
+  if (result.unix_socket)
+    result.address = result.local_address = gateway_.settings.unix_socket + ":0";
   if (work_) {
     result.input_bytes = work_->input.size() + work_->backlog.size();
     result.input_room = work_->input.room();

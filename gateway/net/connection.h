@@ -5,10 +5,13 @@
 
 #include "fuseecore/runtime/socket.h"
 #include "gateway/commands/executor.h"
+#include "gateway/net/tls.h"
 #include "gateway/net/workspace.h"
 #include "gateway/resp/request_parser.h"
 
 namespace fusee {
+
+enum class Entrance : uint8_t { plain, encrypted, unix_socket };
 
 // One client's socket. Each turn is one read, the commands that it brought, and one write.
 //
@@ -17,7 +20,8 @@ namespace fusee {
 // They are also read while a command is blocked, which is how a hang-up is noticed.
 class Connection final : public Peer {
  public:
-  Connection(GatewayState& gateway, TurnBufferPool& workspaces, Socket socket);
+  Connection(GatewayState& gateway, TurnBufferPool& workspaces, Socket socket, Entrance entrance,
+             const TlsContext* tls);
 
   // Returns when the connection is over.
   void serve();
@@ -27,6 +31,8 @@ class Connection final : public Peer {
   void abort();
   // Aborts it if it has been idle, or over the soft output limit, for too long.
   void enforce_time_limits(std::chrono::milliseconds now);
+  // If it has been idle for a while, gives back the stack that its commands have used.
+  void trim_if_idle(std::chrono::milliseconds now);
 
   [[nodiscard]] Transport transport() const override;
   [[nodiscard]] bool has_hung_up() const override;
@@ -34,6 +40,7 @@ class Connection final : public Peer {
   void wake() override { socket_.nudge(); }
 
  private:
+  bool let_in();
   bool take_turn();
   void rest(bool has_output);
   void receive();
@@ -51,6 +58,9 @@ class Connection final : public Peer {
   GatewayState& gateway_;
   TurnBufferPool& workspaces_;
   Socket socket_;
+  Entrance entrance_;
+  std::unique_ptr<TlsSession> tls_;
+  Fiber* untrimmed_fiber_ = nullptr;
   RequestParser parser_;
   Executor executor_;
   std::unique_ptr<TurnBuffers> work_;

@@ -6,9 +6,9 @@
 #include <sys/socket.h>
 
 #include <algorithm>
-#include <system_error>
 
 #include "fuseecore/runtime/log.h"
+#include "gateway/config/shared_settings.h"
 
 namespace fusee {
 namespace {
@@ -32,71 +32,67 @@ void keep_alive(const Socket& socket, uint64_t seconds) {
   set(IPPROTO_TCP, TCP_KEEPCNT, kProbes);
 }
 
-bool is_loopback(const std::string& host) {
-  return host == "127.0.0.1" || host == "::1" || host == "::ffff:127.0.0.1";
-}
-
 }  // namespace
 
-std::vector<Listener> open_listeners(EventLoop& loop, const Settings& settings) {
-  std::vector<Listener> listeners;
-  for (const std::string& address : settings.bind) {
-    const bool optional = address.starts_with('-');
-    Endpoint endpoint{address.substr(optional ? 1 : 0), static_cast<uint16_t>(settings.port)};
-    if (endpoint.host == "*") endpoint.host = "0.0.0.0";
-    if (endpoint.host == "::*") endpoint.host = "::";
-    try {
-      listeners.emplace_back(loop, endpoint);
-    } catch (const std::system_error& error) {
-      if (!optional || (listeners.empty() && &address == &settings.bind.back())) throw;
-      log_warning(fmt::format("Skipping an optional address: {}", error.what()));
-    }
-  }
-  return listeners;
-}
-
-Server::Server(GatewayState& gateway, std::vector<Listener> listeners)
+Server::Server(GatewayState& gateway, Listeners listeners)
     : gateway_(gateway),
       listeners_(std::move(listeners)),
       connection_ended_(gateway.scheduler),
-      next_id_((gateway.session.member_id() << kClientCountBits) + 1) {}
+      next_id_((gateway.session.member_id() << kClientCountBits) + 1) {
+  gateway.shared_settings->watch([this] { renew_tls(); });
+}
 
 void Server::run(StopSignal& stop) {
   FiberGroup acceptors(gateway_.scheduler);
-  for (Listener& listener : listeners_) {
-    acceptors.spawn([&] { accept_from(listener); });
-    log_info("Ready to accept connections on " + listener.local().to_string());
+  for (Listener& listener : listeners_.plain) {
+    acceptors.spawn([&] { accept_from(listener, Entrance::plain); });
   }
+  for (Listener& listener : listeners_.encrypted) {
+    acceptors.spawn([&] { accept_from(listener, Entrance::encrypted); });
+  }
+  if (listeners_.local)
+    acceptors.spawn([&] { accept_from(*listeners_.local, Entrance::unix_socket); });
+  for (const std::string& name : listeners_.names)
+    log_info("Ready to accept connections on " + name);
   while (!stop.wait_for(kHousekeepingInterval)) housekeep();
-  for (Listener& listener : listeners_) listener.close();
+  for (Listener& listener : listeners_.plain) listener.close();
+  for (Listener& listener : listeners_.encrypted) listener.close();
+  if (listeners_.local) listeners_.local->close();
   acceptors.join();
-  listeners_.clear();
+  listeners_ = {};
   drain();
 }
 
-void Server::accept_from(Listener& listener) {
+template <typename AnyListener>
+void Server::accept_from(AnyListener& listener, Entrance entrance) {
   for (uint64_t count = 1; std::optional<Socket> socket = listener.accept(); ++count) {
-    admit(std::move(*socket));
+    admit(std::move(*socket), entrance);
     if (count % kAcceptsPerTurn == 0) gateway_.scheduler.yield();
   }
 }
 
-std::string_view Server::reason_to_refuse(const Socket& socket) const {
-  const Settings& settings = gateway_.settings;
-  if (connections_.size() >= settings.max_clients) return errors::kMaxClients;
-  if (settings.protected_mode && !is_loopback(socket.peer().host)) return errors::kProtectedMode;
-  return {};
+// Connections that are open keep the context that they began with.
+void Server::renew_tls() {
+  const uint64_t version = gateway_.shared_settings->version_of("tls-");
+  if (!listeners_.tls || std::exchange(tls_version_, version) == version) return;
+  try {
+    listeners_.tls = TlsContext(gateway_.settings.tls);
+  } catch (const std::runtime_error& error) {
+    log_warning(fmt::format("Keeping the earlier TLS settings: {}", error.what()));
+  }
 }
 
-void Server::admit(Socket socket) {
-  if (const std::string_view reason = reason_to_refuse(socket); !reason.empty()) {
-    std::ignore = socket.try_write(fmt::format("-{}\r\n", reason));
+void Server::admit(Socket socket, Entrance entrance) {
+  const bool encrypted = entrance == Entrance::encrypted;
+  if (connections_.size() >= gateway_.settings.max_clients) {
+    if (!encrypted) std::ignore = socket.try_write(fmt::format("-{}\r\n", errors::kMaxClients));
     ++gateway_.stats.rejected_connections;
     return;
   }
   keep_alive(socket, gateway_.settings.keepalive_seconds);
   const auto connection =
-      connections_.emplace(connections_.end(), gateway_, workspaces_, std::move(socket));
+      connections_.emplace(connections_.end(), gateway_, workspaces_, std::move(socket), entrance,
+                           encrypted ? &listeners_.tls.value() : nullptr);
   connection->id = next_id_++;
   try {
     gateway_.scheduler.spawn([this, connection] {
@@ -126,12 +122,10 @@ void Server::housekeep() {
 
   workspaces_.free_spare();
   gateway_.messaging->housekeep();
-  const Settings& settings = gateway_.settings;
-  if (settings.timeout_seconds == 0 && settings.normal_output_limit().soft_bytes == 0 &&
-      gateway_.messaging->pubsub.local_subscribers().empty()) {
-    return;
+  for (Connection& connection : connections_) {
+    connection.enforce_time_limits(now);
+    connection.trim_if_idle(now);
   }
-  for (Connection& connection : connections_) connection.enforce_time_limits(now);
 }
 
 void Server::drain() {

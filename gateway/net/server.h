@@ -1,34 +1,33 @@
 #pragma once
 
 #include <list>
-#include <vector>
 
 #include "fuseecore/runtime/signals.h"
 #include "fuseecore/runtime/sync.h"
 #include "gateway/net/connection.h"
+#include "gateway/net/listeners.h"
 
 namespace fusee {
-
-// Listens on the addresses of `bind`. Throws std::system_error with a message for the operator.
-[[nodiscard]] std::vector<Listener> open_listeners(EventLoop& loop, const Settings& settings);
 
 // Gives each client a fiber.
 class Server {
  public:
-  Server(GatewayState& gateway, std::vector<Listener> listeners);
+  Server(GatewayState& gateway, Listeners listeners);
 
   // Serves until `stop`, then lets the requests in progress end.
   void run(StopSignal& stop);
 
  private:
-  void accept_from(Listener& listener);
-  void admit(Socket socket);
-  [[nodiscard]] std::string_view reason_to_refuse(const Socket& socket) const;
+  template <typename AnyListener>
+  void accept_from(AnyListener& listener, Entrance entrance);
+  void admit(Socket socket, Entrance entrance);
+  void renew_tls();
   void housekeep();
   void drain();
 
   GatewayState& gateway_;
-  std::vector<Listener> listeners_;
+  Listeners listeners_;
+  uint64_t tls_version_ = 0;
   TurnBufferPool workspaces_;
   std::list<Connection> connections_;
   Condition connection_ended_;

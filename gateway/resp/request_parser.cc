@@ -6,6 +6,12 @@
 #include "gateway/text/words.h"
 
 namespace fusee {
+namespace {
+
+constexpr int64_t kMaxStrangerWords = 10;
+constexpr int64_t kMaxStrangerBulkBytes = 16384;
+
+}  // namespace
 
 // A line such as "*3\r\n" or "$5\r\n".
 struct RequestParser::Header {
@@ -66,6 +72,7 @@ inline RequestParser::Result RequestParser::walk_bulks(std::string_view input, s
     if (status == Status::malformed) return {status};
     const auto bytes = static_cast<uint64_t>(length);
     if (status == Status::complete && bytes > max_bulk_bytes) return {fail(kBulk.invalid)};
+    if (strangers_ && length > kMaxStrangerBulkBytes) return {fail("unauthenticated bulk length")};
     if (status == Status::incomplete || input.size() - start < bytes + 2) {
       checked_bytes_ = offset;
       missing_bulks_ = count;
@@ -92,6 +99,7 @@ inline RequestParser::Result RequestParser::parse_array(std::string_view input,
   const Status status = read_header(input, kArray, offset, count);
   if (status != Status::complete) return {status};
   if (count > std::numeric_limits<int32_t>::max()) return {fail(kArray.invalid)};
+  if (strangers_ && count > kMaxStrangerWords) return {fail("unauthenticated multibulk length")};
   return walk_bulks(input, offset, count, max_bulk_bytes, &words);
 }
 

@@ -27,6 +27,9 @@ class RequestParser {
   Result parse(std::span<char> input, uint64_t max_bulk_bytes,
                std::vector<std::string_view>& words);
 
+  // Allows only arrays that are small enough for logging in.
+  void expect_strangers(bool strangers) { strangers_ = strangers; }
+
   // The error reply after `malformed`, which every later call returns too.
   [[nodiscard]] const std::string& error() const { return error_; }
 
@@ -47,6 +50,7 @@ class RequestParser {
   size_t checked_bytes_ = 0;
   int64_t missing_bulks_ = 0;
   std::string error_;
+  bool strangers_ = false;
 };
 
 }  // namespace fusee

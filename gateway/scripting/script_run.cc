@@ -6,6 +6,7 @@
 
 #include "fuseecore/runtime/log.h"
 #include "gateway/commands/command_table.h"
+#include "gateway/security/checks.h"
 
 namespace fusee {
 namespace {
@@ -157,8 +158,8 @@ std::string_view ScriptRun::execute(Words words, Protocol protocol) {
   return replies_.view();
 }
 
-bool ScriptRun::permits(const Command& /*command*/, Words /*words*/) {
-  return true;
+bool ScriptRun::permits(const Command& command, Words words) {
+  return command.accepts(words.size()) && user_permits(call_.peer(), command, words);
 }
 
 void kill_scripts(const Call& call, ScriptKind kind) {

@@ -19,9 +19,13 @@ constexpr std::array kShutdownNotes{stop_note::kSave, stop_note::kTrySave, stop_
 
 // Only these are ever removed: the directory may hold the user's own files.
 bool is_cluster_file(const std::string& name) {
-  constexpr std::array kPatterns{
-      "cluster.secret",      "master.state",         "master.state.lock",   "master.address",
-      "master-+([0-9]).pid", "memnode-+([0-9]).pid", "gateway-+([0-9]).pid"};
+  constexpr std::array kPatterns{"cluster.secret",
+                                 "master.state",
+                                 "master.state.lock",
+                                 "master.address",
+                                 "master-+([0-9]).pid",
+                                 "memnode-+([0-9]).pid",
+                                 "gateway-+([0-9]).@(pid|address)"};
   if (name == stop_note::kSavePoints || std::ranges::count(kShutdownNotes, name) != 0) return true;
   return std::ranges::any_of(kPatterns, [&](const char* pattern) {
     return fnmatch(pattern, name.c_str(), FNM_EXTMATCH) == 0;

@@ -195,6 +195,7 @@ class Launcher {
     std::vector<std::string> command = gateway_command(master);
     command.insert(command.end(), {"--bind", options_.bind, "--port",
                                    std::to_string(gateway_address(number).port)});
+    command.push_back(fmt::format("--up-number={}", number));
     start_on_fabric("gateway", number, std::move(command));
   }
 
@@ -203,9 +204,15 @@ class Launcher {
     return connection.ask<Status>(AskStatus{}).view;
   }
 
+  // A gateway with `port 0` writes this once it serves.
+  [[nodiscard]] std::optional<std::string> other_address(uint32_t gateway) const {
+    return read_file(fmt::format("{}/gateway-{}.address", dir_.path(), gateway), 4096);
+  }
+
   // A gateway may listen before it has joined, so only a reply shows that it serves. Any reply
   // will do: its configuration may ask for a password.
   bool answers(uint32_t gateway) {
+    if (other_address(gateway)) return true;
     Endpoint address = gateway_address(gateway);
     if (address.host == "0.0.0.0") address.host = "127.0.0.1";
     if (address.host == "::") address.host = "::1";
@@ -243,6 +250,7 @@ class Launcher {
     if (options_.gateways > 1) {
       where += fmt::format(" to {}", gateway_address(options_.gateways - 1).port);
     }
+    if (const auto address = other_address(0)) where = "on " + *address;
     return fmt::format(
         "Fusee is ready {} (memory nodes: {} x {}, replicas: {}, fabric: {}, dir: {})\n", where,
         settings.memnodes, options_.memory, settings.replicas, to_string(settings.fabric),

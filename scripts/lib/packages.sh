@@ -8,7 +8,7 @@ BUILD_PACKAGES=(
   liblua5.1-0-dev liblzf-dev lua-bitop-dev lua-cjson-dev
   ibverbs-providers libibverbs-dev librdmacm-dev
 )
-# redis-tools holds the whole server, as redis-check-rdb, and no service.
+# redis-tools openssl holds the whole server, as redis-check-rdb, and no service.
 TEST_PACKAGES=(libgmock-dev libgtest-dev libhiredis-dev python3 redis-tools spin)
 # Test packages that would start a service if installed. They are only unpacked.
 SERVICE_PACKAGES=(etcd-server)

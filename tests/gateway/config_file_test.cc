@@ -56,9 +56,35 @@ TEST_F(ConfigFile, AnUnknownDirectiveWarnsOnce) {
   EXPECT_EQ(settings_.port, 7000U);
 }
 
+TEST_F(ConfigFile, AnIgnoredSettingReportsTheTruth) {
+  const auto warnings = load(
+      "daemonize yes\nlogfile /var/log/redis.log\ndaemonize yes\nsupervised no\nreplicaof no one");
+  ASSERT_EQ(warnings.size(), 2U);
+  EXPECT_TRUE(warnings[0].ends_with(":1: ignoring 'daemonize': a gateway runs in the foreground"));
+  EXPECT_EQ(find_setting("daemonize")->get(settings_), "no");
+  EXPECT_EQ(find_setting("logfile")->get(settings_), "");
+}
+
+TEST_F(ConfigFile, APatternIncludesItsFilesInOrder) {
+  test::TempDir other;
+  other.write("2.conf", "timeout 2");
+  other.write("1.conf", "timeout 1\nmaxclients 7");
+  load("include " + other.file("*.conf") + "\ninclude " + other.file("none/*.conf"));
+  EXPECT_EQ(settings_.timeout_seconds, 2U);
+  EXPECT_EQ(settings_.max_clients, 7U);
+}
+
+TEST_F(ConfigFile, AnyBytesSurviveQuoting) {
+  for (int code = 0; code < 256; ++code) {
+    const std::string word(2, static_cast<char>(code));
+    load("requirepass " + config_word(word));
+    EXPECT_EQ(settings_.security.password, word);
+  }
+}
+
 TEST_F(ConfigFile, AWrongValueNamesItsLine) {
   EXPECT_EQ(error_of("\r\n\r\nport 70000"),
-            "f.conf:3: port: argument must be between 1 and 65535 inclusive");
+            "f.conf:3: port: argument must be between 0 and 65535 inclusive");
   EXPECT_EQ(error_of("timeout"), "f.conf:1: timeout: the value is missing");
   EXPECT_EQ(error_of("bind \"a"), "f.conf:1: unbalanced quotes");
   EXPECT_TRUE(error_of("timeout 1 # one").ends_with("a comment needs a line of its own"));
@@ -68,8 +94,10 @@ TEST_F(ConfigFile, AWrongValueNamesItsLine) {
 
 TEST_F(ConfigFile, SecurityIsNeverIgnoredOrQuoted) {
   for (const char* line :
-       {"requirepass hunter2", "RequirePass=hunter2", "requirepass\xC2\xA0hunter2",
-        "user default on >hunter2", "aclfile x", "rename-command FLUSHALL ''", "tls-port 6380"}) {
+       {"requirepass hunter2 x", "RequirePass=hunter2", "requirepass\xC2\xA0hunter2",
+        "requirepass 'hunter2", "rename-command CONFIG hunter2", "replicaof localhost 1",
+        "SLAVEOF localhost 1", "loadmodule x.so", "cluster-enabled yes", "tls-replication yes",
+        "min-replicas-to-write 1", "unixsocketperm 778"}) {
     const std::string error = error_of(line);
     EXPECT_TRUE(error.starts_with("f.conf:1: ")) << line;
     EXPECT_EQ(error.find("hunter2"), std::string::npos) << error;
@@ -88,7 +116,7 @@ TEST_F(ConfigFile, IncludesAreFollowedButNotForEver) {
   EXPECT_EQ(settings_.timeout_seconds, 5U);
   const std::string loop = "include " + other.file("loop.conf");
   other.write("loop.conf", loop);
-  EXPECT_TRUE(error_of(loop).ends_with("too many includes"));
+  EXPECT_TRUE(error_of(loop).ends_with("loop.conf includes itself"));
   EXPECT_TRUE(error_of("include " + other.file("none")).ends_with("there is no such file"));
 }
 

@@ -100,9 +100,8 @@ TEST_P(Server, EveryCommandIsDocumented) {
 
 TEST_P(Server, FixedSettingsRefuseOtherValues) {
   RedisClient client = connect();
-  for (const std::string change :
-       {"appendonly yes", "stop-writes-on-bgsave-error yes", "requirepass secret",
-        "maxmemory-policy allkeys-lru", "maxmemory 1gb"}) {
+  for (const std::string change : {"appendonly yes", "stop-writes-on-bgsave-error yes",
+                                   "tls-replication yes", "maxmemory-clients 1gb"}) {
     EXPECT_TRUE(contains(client.call("CONFIG SET " + change), "is supported: "));
   }
 }
