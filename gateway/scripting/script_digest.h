@@ -1,7 +1,6 @@
 #pragma once
 
 #include <array>
-#include <compare>
 #include <optional>
 #include <string_view>
 
@@ -18,7 +17,7 @@ class ScriptDigest {
 
   [[nodiscard]] std::string_view text() const { return {letters_.data(), kLetters}; }
 
-  auto operator<=>(const ScriptDigest&) const = default;
+  bool operator<(const ScriptDigest& other) const { return text() < other.text(); }
 
  private:
   std::array<char, kLetters> letters_{};

@@ -25,9 +25,11 @@ class RedisPy(ClusterTest):
             pipeline.multi()
             pipeline.set("n", value + 1)
 
+        def increment_watching(client: Any) -> None:
+            client.transaction(increment, "n")
+
         with ThreadPoolExecutor(len(self.clients)) as threads:
-            list(threads.map(lambda client: client.transaction(increment, "n"),
-                             self.clients * ROUNDS))
+            list(threads.map(increment_watching, self.clients * ROUNDS))
         self.assertEqual(int(self.clients[0].get("n")), len(self.clients) * ROUNDS)
 
     def test_lock_excludes_other_gateways(self) -> None:

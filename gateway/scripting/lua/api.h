@@ -15,7 +15,7 @@ inline void push_text(lua_State* lua, std::string_view text) {
 inline std::string_view text_at(lua_State* lua, int index) {
   size_t size = 0;
   const char* data = lua_tolstring(lua, index, &size);
-  return {data, size};
+  return {data != nullptr ? data : "", size};
 }
 
 inline std::string_view check_text(lua_State* lua, int index) {

@@ -70,8 +70,7 @@ TEST_P(ScriptLimits, EveryGrowthEndsAtTheMemoryLimit) {
            "cjson.encode_sparse_array(false, 0) cjson.encode({[2e9] = 1})",
            "cjson.decode('[' .. ('{},'):rep(1e6) .. '1]')",
            "local s = ('x'):rep(1e4) while true do redis.call('set', 'k', s) end",
-           "redis.call('set', 'k', ('x'):rep(1e4)) while true do redis.call('setrange', 'k', 0, 1) "
-           "end",
+           "redis.call('setrange', 'k', 1e4, 1) while 1 do redis.call('setrange', 'k', 0, 1) end",
            "redis.call('setrange', 'k', 2e7, 1) redis.call('get', 'k')",
        }) {
     expect_rolled_back(growth, "script-memory-limit");
@@ -156,6 +155,7 @@ TEST_P(ScriptLimits, AnEndlessLibraryIsNotLoaded) {
 TEST_P(ScriptLimits, ScriptsOutliveTheirCompiledForms) {
   const std::string digest = text_of(client_.call_with({"SCRIPT", "LOAD", "return 'first'"}));
   std::vector<Args> others;
+  others.reserve(1100);
   for (int i = 0; i < 1100; ++i) others.push_back({"EVAL", "return " + std::to_string(i), "0"});
   EXPECT_EQ(client_.pipeline(others).back(), ":1099\r\n");
   EXPECT_EQ(text_of(client_.call_with({"EVALSHA", digest, "0"})), "first");

@@ -1,4 +1,4 @@
-#include <ranges>
+#include <sstream>
 
 #include "tests/gateway/differential_fixture.h"
 
@@ -8,8 +8,8 @@ namespace {
 // Each line is a script, in which " \\ " stands for a line break.
 std::vector<Args> evals_of(std::string_view lines) {
   std::vector<Args> requests;
-  for (const auto line : std::views::split(lines, '\n')) {
-    std::string script(line.begin(), line.end());
+  std::istringstream text{std::string(lines)};
+  for (std::string script; std::getline(text, script);) {
     for (size_t at = 0; (at = script.find(R"( \\ )")) != std::string::npos;) {
       script.replace(at, 4, "\n");
     }
