@@ -53,9 +53,14 @@ void limit_shutdown(EventLoop& loop, StopSignal& stop) {
 }
 
 // Where recording a read is a plain store, it is done whatever the policy, for OBJECT IDLETIME.
-void apply_cache_policy(GatewayState& gateway) {
+void apply_cache_policy(GatewayState& gateway, bool for_job) {
   CachePolicy policy = gateway.settings.cache;
   policy.always_records_reads = !gateway.client.suspends();
+  if (for_job) {
+    // A load must not make room for itself. Frequencies are recorded only under their own policy.
+    policy.max_bytes = 0;
+    if (policy.evict != CachePolicy::Evict::least_frequent) policy.evict = {};
+  }
   gateway.client.set_cache_policy(policy);
 }
 
@@ -64,8 +69,8 @@ void serve(GatewayState& gateway, EventLoop& loop, const GatewayOptions& options
            Listeners listeners, const DeclaredUsers& users, StopSignal& stop) {
   SharedSettings shared_settings(gateway);
   gateway.shared_settings = &shared_settings;
-  apply_cache_policy(gateway);
-  shared_settings.watch([&] { apply_cache_policy(gateway); });
+  apply_cache_policy(gateway, options.job.has_value());
+  shared_settings.watch([&] { apply_cache_policy(gateway, options.job.has_value()); });
   Messaging messaging(gateway);
   gateway.messaging = &messaging;
   Scripting scripting(gateway);

@@ -54,6 +54,7 @@ class Importer {
       began_ = true;
       // A batch that fails may yet have been committed.
       run_finally([&] { store_batch(reader, batch); }, [&] { announce(batch.keys); });
+      if (gateway_.client.stats().evicted_keys != 0) throw OutOfMemory();
     }
   }
 

@@ -196,10 +196,13 @@ TEST_F(Saving, AFullPoolCanBeSavedAndAFileThatCannotBeLoadedStopsTheStart) {
   }
   ASSERT_EQ(saved_keys(), keys);
   const std::string whole = contents_of_file(file);
-  const Outcome too_large = failed_start("16mb");
-  EXPECT_EQ(too_large.exit_code, 1);
-  EXPECT_TRUE(says(too_large.output, "the memory pool is full"));
-  EXPECT_TRUE(contents_of_file(file) == whole);
+  for (const char* policy : {"allkeys-lru", "allkeys-lfu"}) {
+    std::ofstream(config, std::ios::app) << "maxmemory-policy " << policy << '\n';
+    const Outcome too_large = failed_start("16mb");
+    EXPECT_EQ(too_large.exit_code, 1);
+    EXPECT_TRUE(says(too_large.output, "the memory pool is full"));
+    EXPECT_TRUE(contents_of_file(file) == whole);
+  }
 
   fs::resize_file(file, whole.size() / 2);
   const Outcome cut = failed_start("64mb");
