@@ -14,10 +14,11 @@ namespace {
 
 constexpr size_t kQuotedBytes = 128;
 
-uint32_t implied_categories(uint32_t flags) {
+uint32_t implied_categories(uint32_t flags, uint32_t given) {
   uint32_t categories = (flags & flag::kFast) != 0 ? acl::kFast : acl::kSlow;
   if ((flags & flag::kWrite) != 0) categories |= acl::kWrite;
-  if ((flags & flag::kReadOnly) != 0) categories |= acl::kRead;
+  // The right to read is not the right to run scripts.
+  if ((flags & flag::kReadOnly) != 0 && (given & acl::kScripting) == 0) categories |= acl::kRead;
   if ((flags & flag::kAdmin) != 0) categories |= acl::kAdmin | acl::kDangerous;
   if ((flags & flag::kPubSub) != 0) categories |= acl::kPubSub;
   if ((flags & flag::kBlocking) != 0) categories |= acl::kBlocking;
@@ -94,7 +95,7 @@ void CommandTable::add(const Family& family, std::initializer_list<Command> comm
     Command& command = commands_.emplace_back(given);
     command.scope = family.scope;
     command.group = family.group;
-    command.categories |= family.categories | implied_categories(command.flags);
+    command.categories |= family.categories | implied_categories(command.flags, family.categories);
     if (std::ranges::any_of(command.keys, &KeySpec::is_movable))
       command.flags |= flag::kMovableKeys;
     const size_t bar = command.name.find('|');
