@@ -5,6 +5,7 @@
 
 #include "gateway/security/redaction.h"
 #include "tests/gateway/operations_test/security_support.h"
+#include "tests/support/wait_until.h"
 
 namespace fusee::test {
 namespace {
@@ -214,6 +215,28 @@ TEST(UserLines, YieldToCommandsButNeverLeaveTheDoorOpen) {
       cluster, free_ports(), {"--config", files.write("g.conf", "\nuser a +nothing")}));
   EXPECT_EQ(wrong.exit_code, 1);
   EXPECT_TRUE(has_text(wrong.output, "g.conf:2: Error in ACL SETUSER modifier '+nothing'"));
+}
+
+// One of the two nodes holds the users.
+TEST(LostUsers, LeaveNoGatewayOpen) {
+  for (const char* victim : {"memnode-0", "memnode-1"}) {
+    LocalCluster cluster({.memnodes = 2, .replicas = 1, .extra_flags = {"--no-restart"}});
+    ASSERT_EQ(RedisClient(cluster.port()).call("ACL SETUSER default >secret"), kOk);
+    kill(cluster.pid(victim), SIGKILL);
+    cluster.process().wait_for_output("the change is complete");
+    EXPECT_EQ(RedisClient(cluster.port()).call("GET k"), kNoAuthReply);
+
+    const uint16_t port = free_ports();
+    Process later(gateway_command(cluster, port));
+    ASSERT_TRUE(wait_until([&] { return !later.running() || has_text(later.output(), "Ready"); }));
+    if (later.running()) {
+      EXPECT_EQ(RedisClient(port).call("GET k"), kNoAuthReply);
+    } else {
+      EXPECT_TRUE(has_text(later.output(), "lost"));
+    }
+    // With its data gone, it cannot stop cleanly.
+    cluster.process().stop();
+  }
 }
 
 TEST(ConfigRewrite, KeepsTheFileAndServesTheNextStart) {
