@@ -1,5 +1,5 @@
 # Compiles a target's sources in groups. That shortens a build from nothing and lengthens a rebuild
-# after one edit, so it is meant for CI.
+# after one edit.
 set(FUSEE_UNITY none CACHE STRING "Sources to compile in groups: none, tests or all")
 
 function(fusee_group_target target)

@@ -14,11 +14,13 @@ default_jobs() {
 }
 JOBS=${FUSEE_JOBS:-$(default_jobs)}
 
-# configure PRESET [cmake's flags]: silent unless it has something to report.
+# configure PRESET [cmake's flags]: silent unless it has something to report. Sources are compiled
+# in groups unless FUSEE_UNITY is `none`, which suits editing and rebuilding.
 configure() {
   local preset=$1 output
   shift
-  output=$(cmake -S "$ROOT" --preset "$preset" --log-level=WARNING "$@") || {
+  output=$(cmake -S "$ROOT" --preset "$preset" --log-level=WARNING \
+    "-DFUSEE_UNITY=${FUSEE_UNITY:-all}" "$@") || {
     echo "$output" >&2
     die "could not configure the $preset build"
   }
@@ -40,10 +42,9 @@ build_product() {
   build release --target fusee
 }
 
-# configure_tests PRESET. Takes the options FUSEE_WERROR and FUSEE_UNITY from the environment.
+# configure_tests PRESET [cmake's flags]. Takes the option FUSEE_WERROR from the environment.
 configure_tests() {
   install_packages "${BUILD_PACKAGES[@]}" "${TEST_PACKAGES[@]}"
   unpack_packages "${SERVICE_PACKAGES[@]}"
-  configure "$1" -DFUSEE_TESTS=ON "-DFUSEE_UNITY=${FUSEE_UNITY:-none}" \
-    ${FUSEE_WERROR:+"-DFUSEE_WERROR=$FUSEE_WERROR"}
+  configure "$@" -DFUSEE_TESTS=ON ${FUSEE_WERROR:+"-DFUSEE_WERROR=$FUSEE_WERROR"}
 }

@@ -22,7 +22,7 @@ from pathlib import Path
 
 from unity import ROOT, headers, make_groups, read
 
-BUILD = ROOT / "build"
+BUILD = ROOT / "build-lint"
 CONFIG = ROOT / ".clang-tidy"
 MAX_BATCH = 40
 CACHE_SECONDS = 30 * 24 * 3600
