@@ -13,6 +13,7 @@ constexpr uint64_t kDraftOfNode = uint64_t{1} << 61;
 // Longer spills are written at once rather than copied.
 constexpr size_t kMaxDraftedSpillBytes = size_t{64} << 10;
 constexpr size_t kDraftsKeptForReuse = 32;
+constexpr uint32_t kLoadsBetweenYields = 1U << 17;
 
 bool is_draft(const TreeRef& node) {
   return (node.place & kDraft) != 0;
@@ -32,6 +33,8 @@ Forest::Forest(NodeStore& store, NodeCache& cache, std::function<uint64_t()> att
       node_bytes_(reads_.pool().tuning().item_node_bytes - sizeof(ObjectHeader)) {}
 
 LoadedNode Forest::load(const TreeRef& node) {
+  // Nothing else suspends on a mapped pool, so a long command would keep its gateway to itself.
+  if (++loads_ % kLoadsBetweenYields == 0) reads_.pool().scheduler().yield();
   if (is_draft(node)) return {draft_of(node)};
   if (!is_remote()) return {node_in_place(reads_.pool(), node).value()};
   if (NodeCache::Payload cached = cache_.find(node.write_id)) return {*cached, cached};
@@ -190,6 +193,7 @@ TreeRef Forest::clone(Tree& tree) {
 
 void Forest::reset() {
   edited_.clear();
+  loads_ = 0;
   if (unused_drafts_.size() == drafts_.size() && drafts_.size() <= kDraftsKeptForReuse) return;
   drafts_ = decltype(drafts_)();
   unused_drafts_ = decltype(unused_drafts_)();

@@ -79,6 +79,7 @@ class Forest {
   std::vector<std::unique_ptr<std::string>> drafts_;
   std::vector<size_t> unused_drafts_;
   size_t drafted_bytes_ = 0;
+  uint32_t loads_ = 0;
   std::vector<Tree*> edited_;
   std::string cell_;
 };

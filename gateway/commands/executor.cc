@@ -35,6 +35,9 @@ inline bool Executor::fits_a_run(const RequestBatch& batch, const Request& reque
 void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
   // A waiter that waited for others could wait for itself.
   if (unsettled_ && !blocked_) settle();
+  if (!messaging_.subscribing.empty() && !blocked_) [[unlikely]] {
+    follow_subscribers(batch.requests[batch.answered].command);
+  }
   const uint32_t notified = messaging_.recorded_classes();
   effects_.event_room = notified != 0 || messaging_.has_listeners() ? Effects::kMostEvents : 0;
   effects_.noted_reads = notified & event_class::kKeyMiss;
@@ -160,6 +163,12 @@ bool Executor::stays_over_limit() const {
     // The command meets the same failure and reports it.
     return false;
   }
+}
+
+void Executor::follow_subscribers(const Command* next) {
+  if (next != nullptr && next->name.ends_with("subscribe")) return;
+  messaging_.subscribing.end_burst(peer_);
+  messaging_.subscribing.await_bursts();
 }
 
 void Executor::release(Messaging::Reach reach) {

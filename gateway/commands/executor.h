@@ -65,6 +65,7 @@ class Executor {
   [[nodiscard]] bool stays_over_limit() const;
   void release(Messaging::Reach reach);
   void settle();
+  void follow_subscribers(const Command* next);
 
   // In executor_alone.cc.
   void answer_alone(Call::Context& context, RequestBatch& batch);

@@ -56,11 +56,16 @@ std::optional<std::string> KeyPattern::look_up(const Call& call, WorkingMemory& 
     return std::nullopt;
   }
   const std::string name = key_for(element);
-  memory.take(kRememberedKeyBytes + name.size());
+  // The transaction keeps each key once, however often it is named.
+  const bool is_new = memory.is_first_sight(name);
+  if (is_new) memory.take(kRememberedKeyBytes + name.size());
   const auto value = call.look_up({call.key(1).db, name});
   if (!value) return std::nullopt;
-  memory.take(value->collection != nullptr ? sizeof(Collection) + value->collection->packed().size()
-                                           : value->packed.size());
+  if (is_new) {
+    memory.take(value->collection != nullptr
+                    ? sizeof(Collection) + value->collection->packed().size()
+                    : value->packed.size());
+  }
   std::optional<std::string> text;
   if (field_.empty() && value->type == ValueType::string) {
     call.db().read(*value, 0, text.emplace(value->size, '\0'));

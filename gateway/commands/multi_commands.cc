@@ -121,6 +121,10 @@ void exec(Call& call) {
     } else {
       call.run_nested(*queued.command, words_in(queued), reply, Nesting::multi);
     }
+    if (call.db().held_bytes() > state.queued_bytes + call.settings().query_buffer_bytes) {
+      throw AbortedCommand(
+          fmt::format(kDiscardedBecause, "its writes are over client-query-buffer-limit"));
+    }
   }
   state.final_db = call.peer().db;
 }

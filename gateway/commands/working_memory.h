@@ -1,5 +1,7 @@
 #pragma once
 
+#include <absl/container/flat_hash_set.h>
+
 #include <cstdint>
 
 #include "gateway/commands/call.h"
@@ -18,12 +20,17 @@ class WorkingMemory {
   }
   void give_back(uint64_t bytes) { taken_bytes_ -= bytes; }
 
+  bool is_first_sight(std::string_view name) {
+    return seen_.insert(std::hash<std::string_view>()(name)).second;
+  }
+
  private:
   static constexpr errors::Text kExceeded =
       "ERR Insufficient memory, transient memory for this command exceeds proto-max-bulk-len";
 
   uint64_t limit_bytes_;
   uint64_t taken_bytes_ = 0;
+  absl::flat_hash_set<size_t> seen_;
 };
 
 }  // namespace fusee

@@ -20,6 +20,7 @@ Messaging::Messaging(GatewayState& gateway)
     : pubsub(gateway.bus),
       waiters(gateway.scheduler, gateway.bus),
       tracker(gateway),
+      subscribing(gateway.scheduler),
       gateway_(gateway) {
   gateway.bus.on(kDoubtTopic, [this](GatewayId, std::string_view bytes) {
     resolve(static_cast<Doubt>(FieldReader(bytes).number()));
@@ -122,6 +123,7 @@ void Messaging::resolve(Doubt doubt) {
 }
 
 void Messaging::forget(Peer& peer) {
+  subscribing.end_burst(peer);
   pubsub.forget(peer);
   tracker.disable(peer);
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "gateway/messaging/pubsub.h"
+#include "gateway/messaging/subscribing_clients.h"
 #include "gateway/messaging/tracker.h"
 #include "gateway/messaging/waiters.h"
 
@@ -53,6 +54,7 @@ class Messaging {
   PubSub pubsub;
   Waiters waiters;
   Tracker tracker;
+  SubscribingClients subscribing;
 
  private:
   // Each includes those before it.

@@ -48,6 +48,7 @@ void subscribe(Call& call) {
     confirm(call, name, counted_with(own, Kind) + added.size());
   }
   if (bytes > call.settings().query_buffer_bytes) throw CommandError(errors::kTooManySubscriptions);
+  call.gateway().messaging->subscribing.begin_burst(call.peer());
   pubsub_of(call).subscribe(call.peer(), Kind, names);
 }
 
@@ -73,6 +74,7 @@ void unsubscribe(Call& call) {
     if (own.of(Kind).contains(name)) ended.insert(name);
     confirm(call, name, counted_with(own, Kind) - ended.size());
   }
+  call.gateway().messaging->subscribing.begin_burst(call.peer());
   pubsub_of(call).unsubscribe(call.peer(), Kind, names);
   call.effects().reply_follows_pushes = true;
 }

@@ -83,6 +83,13 @@ void Connection::rest(bool has_output) {
     if (tls_->has_unread()) return gateway_.scheduler.yield();
     has_output |= tls_->read_needs_to_write();
   }
+  SubscribingClients& subscribing = gateway_.messaging->subscribing;
+  if (!subscribing.empty() && subscribing.has(*this)) {
+    // More may have come while its last request waited.
+    pollfd query{.fd = socket_.descriptor(), .events = POLLIN};
+    if (!input_ended_ && poll(&query, 1, 0) > 0) return gateway_.scheduler.yield();
+    subscribing.end_burst(*this);
+  }
   if (const std::optional<Micros> deadline = executor_.deadline()) {
     socket_.wait_for(!input_ended_, has_output, *deadline - gateway_.scheduler.now());
   } else {

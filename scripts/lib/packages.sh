@@ -2,14 +2,14 @@
 # The Debian 12 packages that the project needs, and the ways to get them.
 
 BUILD_PACKAGES=(
-  cmake g++ ninja-build pkgconf
+  cmake g++ ninja-build pkgconf python3
   libabsl-dev libboost-context-dev libcli11-dev libfmt-dev libspdlog-dev libssl-dev libuv1-dev
   libcurl4-openssl-dev libxxhash-dev nlohmann-json3-dev
   liblua5.1-0-dev liblzf-dev lua-bitop-dev lua-cjson-dev
   ibverbs-providers libibverbs-dev librdmacm-dev
 )
-# redis-tools openssl holds the whole server, as redis-check-rdb, and no service.
-TEST_PACKAGES=(libgmock-dev libgtest-dev libhiredis-dev python3 redis-tools spin)
+# redis-tools holds the whole server, as redis-check-rdb, and no service.
+TEST_PACKAGES=(libgmock-dev libgtest-dev libhiredis-dev openssl python3 redis-tools spin)
 # Test packages that would start a service if installed. They are only unpacked.
 SERVICE_PACKAGES=(etcd-server)
 # The emulated machine of scripts/with-soft-roce.

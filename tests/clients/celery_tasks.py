@@ -1,7 +1,6 @@
 """The tasks, for the workers. As a program, it is their producer."""
 
 import os
-import time
 from typing import Any
 
 from celery import Celery, chord
@@ -35,7 +34,4 @@ if __name__ == "__main__":
     retries = retried_task.delay().get()
     chained = (square_task.s(3) | square_task.s()).delay()
     summed = chord(square_task.s(number) for number in range(40))(total_task.s())
-    # get() alone can miss these results: see "Pub/sub" in docs/messaging.md.
-    while not (chained.ready() and summed.ready()):
-        time.sleep(0.02)
     print(f"retries: {retries}, chain: {chained.get()}, chord: {summed.get()}")

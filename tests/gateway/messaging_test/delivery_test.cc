@@ -72,6 +72,23 @@ TEST_P(Delivery, ABlocksMessageGoesToThoseWhoWereCounted) {
   EXPECT_EQ(replies.at(4), encode({"pong", ""}));
 }
 
+TEST_P(Delivery, ALaterCommandOfTheGatewayDoesNotOvertakeUnacknowledgedSubscriptions) {
+  RedisClient subscriber = connect(0);
+  RedisClient reader = connect(0);
+  RedisClient publisher = connect(1);
+  int counted = 0;
+  for (int round = 0; round < 10; ++round) {
+    const std::string last = "last" + std::to_string(round);
+    std::string burst;
+    for (int i = 0; i < 10; ++i) burst += encode({"SUBSCRIBE", "c"}) + encode({"UNSUBSCRIBE", "c"});
+    subscriber.send(burst + encode({"SUBSCRIBE", last}));
+    reader.call("GET result");
+    counted += static_cast<int>(integer_of(publisher.call("PUBLISH " + last + " done")));
+  }
+  // The wait is bounded, so a stalled machine may cost a round.
+  EXPECT_GE(counted, 8);
+}
+
 TEST_P(Delivery, ExpiryIsAnnounced) {
   RedisClient writer = connect(1);
   ASSERT_EQ(writer.call("CONFIG SET notify-keyspace-events Ex"), kOk);

@@ -95,6 +95,18 @@ TEST_P(Multi, AWatchedKeyThatExpiresOrChangesOnAnotherGatewayAbortsTheBlock) {
   EXPECT_EQ(other.call("GET done"), kNil);
 }
 
+TEST_P(Multi, ABlockThatWouldHoldTooMuchWritesNothing) {
+  RedisClient client = connect();
+  ASSERT_EQ(client.call("CONFIG SET client-query-buffer-limit 1mb"), kOk);
+  std::vector<Args> block{{"MULTI"}};
+  for (int bit = 0; bit < 500; ++bit)
+    block.push_back({"SETBIT", "b", std::to_string(90'000 - bit), "1"});
+  block.push_back({"EXEC"});
+  EXPECT_TRUE(client.pipeline(block).back().starts_with("-EXECABORT"));
+  EXPECT_EQ(client.call("EXISTS b"), ":0\r\n");
+  EXPECT_EQ(client.call("CONFIG SET client-query-buffer-limit 1gb"), kOk);
+}
+
 INSTANTIATE_TEST_SUITE_P(Fabrics, Multi, testing::ValuesIn(fabrics()), fabric_label);
 
 }  // namespace
