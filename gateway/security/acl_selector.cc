@@ -235,8 +235,10 @@ std::string AclSelector::describe_commands() const {
   std::string rules = from_all_commands_ ? "+@all" : "-@all";
   AclSelector described(false);
   described.set_all_commands(from_all_commands_);
-  for (uint32_t used = 0; const uint32_t category = best_category(described, used);
-       used |= category) {
+  for (uint32_t used = 0;;) {
+    const uint32_t category = best_category(described, used);
+    if (category == 0) break;
+    used |= category;
     described.set_category(category, !from_all_commands_);
     add_rule(rules, from_all_commands_ ? "-" : "+", acl::kNames[std::countr_zero(category)]);
   }

@@ -12,14 +12,12 @@
 
 namespace fusee {
 
-// Why a request may not run. Of two, the greater says more.
+// Why a request may not run. Of two, the later reason or word says more.
 struct Denial {
   enum class Reason : uint8_t { command, key, auth, channel };
 
   Reason reason = Reason::command;
   size_t word = 0;  // the key or channel
-
-  auto operator<=>(const Denial&) const = default;
 };
 
 // The bit of a category that is named without its "@", in any case; zero if there is none.

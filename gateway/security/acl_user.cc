@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <stdexcept>
+#include <tuple>
 
 #include "gateway/security/acl_errors.h"
 #include "gateway/security/redaction.h"
@@ -126,7 +127,7 @@ std::optional<Denial> AclUser::check(const Command& command, Words words) const 
   for (const AclSelector& selector : selectors_) {
     const std::optional<Denial> denial = selector.check(command, words);
     if (!denial) return std::nullopt;
-    best = std::max(best, *denial);
+    if (std::tie(denial->reason, denial->word) > std::tie(best.reason, best.word)) best = *denial;
   }
   return best;
 }
