@@ -10,6 +10,7 @@
 #include "fuseecore/runtime/log.h"
 #include "gateway/config/process_settings.h"
 #include "gateway/config/shared_settings.h"
+#include "gateway/monitoring/monitoring.h"
 #include "gateway/net/server.h"
 #include "gateway/persistence/persistence.h"
 #include "gateway/scripting/scripting.h"
@@ -79,6 +80,8 @@ void serve(GatewayState& gateway, EventLoop& loop, const GatewayOptions& options
   gateway.persistence = &persistence;
   AccessControl access(gateway);
   gateway.access = &access;
+  Monitoring monitoring(gateway);
+  gateway.monitoring = &monitoring;
   Server server(gateway, std::move(listeners));
   const auto run = [&] {
     gateway.bus.start();

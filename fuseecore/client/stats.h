@@ -7,6 +7,7 @@ namespace fusee {
 // What one client has done since it started. Simulations also use these to prove that they
 // reached the rare paths.
 struct ClientStats {
+  uint64_t round_trips = 0;  // none where verbs complete inline
   uint64_t commits = 0;
   uint64_t multi_key_commits = 0;
   uint64_t conflicts = 0;

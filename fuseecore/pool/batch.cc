@@ -82,6 +82,7 @@ bool Batch::attempt(uint64_t view) {
   traffic.require_unbroken();
   if (!privileged_ && !traffic.is_in(view)) return false;
   translate();
+  ++pool_.stats().round_trips;
   traffic.begin_flight();
   const FabricStatus status = verbs_.empty() ? FabricStatus::ok : pool_.fabric().execute(verbs_);
   traffic.end_flight();

@@ -31,6 +31,8 @@ constexpr std::string_view type_name(ValueType type) {
   return "unknown";
 }
 
+struct CommandRecords;
+
 // What a command runs inside.
 enum class Nesting : uint8_t { none, multi, script };
 
@@ -43,6 +45,7 @@ class Call {
     Peer& peer;
     Reply& reply;
     Effects& effects;
+    CommandRecords& records;
     Transaction* transaction = nullptr;
     Tally tally;
     Nesting nesting = Nesting::none;

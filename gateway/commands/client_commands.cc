@@ -1,42 +1,12 @@
 #include "gateway/commands/call.h"
 #include "gateway/commands/families.h"
 #include "gateway/commands/identity.h"
+#include "gateway/commands/timeout.h"
+#include "gateway/monitoring/monitoring.h"
+#include "gateway/security/access_control.h"
 
 namespace fusee {
 namespace {
-
-std::string flags_of(const Peer& peer) {
-  std::string flags;
-  if (peer.is_subscribed()) flags += 'P';
-  if (peer.multi.open) flags += 'x';
-  if (peer.blocked) flags += 'b';
-  if (peer.tracking.on) flags += 't';
-  if (peer.tracking.redirect_broken) flags += 'R';
-  if (peer.tracking.broadcast) flags += 'B';
-  if (peer.closing) flags += 'c';
-  return flags.empty() ? "N" : flags;
-}
-
-std::string describe(const Peer& peer) {
-  const auto seconds_since = [now = coarse_now()](std::chrono::milliseconds then) {
-    return (now - then) / std::chrono::seconds(1);
-  };
-  const auto subscribed = [&](ChannelKind kind) { return peer.subscriptions.of(kind).size(); };
-  const Peer::Transport transport = peer.transport();
-  return fmt::format(
-      "id={} addr={} laddr={} fd={} name={} age={} idle={} flags={} db={} sub={} psub={} ssub={} "
-      "multi={} qbuf={} qbuf-free={} argv-mem=0 multi-mem={} obl={} oll=0 omem={} tot-mem={} "
-      "events={} cmd={} user=default redir={} resp={} lib-name={} lib-ver={}\n",
-      peer.id, transport.address, transport.local_address, transport.descriptor, peer.name,
-      seconds_since(peer.connected_at), seconds_since(peer.active_at), flags_of(peer), peer.db,
-      subscribed(ChannelKind::plain), subscribed(ChannelKind::pattern),
-      subscribed(ChannelKind::shard), peer.multi.open ? std::ssize(peer.multi.queue) : -1,
-      transport.input_bytes, transport.input_room, peer.multi.queued_bytes, transport.output_bytes,
-      transport.output_bytes, transport.buffer_bytes, transport.output_bytes == 0 ? "r" : "rw",
-      peer.last_command != nullptr ? peer.last_command->name : "NULL",
-      peer.tracking.shown_redirect(), static_cast<int>(peer.protocol), peer.library_name,
-      peer.library_version);
-}
 
 void id(Call& call) {
   call.reply().integer(static_cast<int64_t>(call.peer().id));
@@ -64,40 +34,122 @@ void setinfo(Call& call) {
 }
 
 void info(Call& call) {
-  call.reply().verbatim(describe(call.peer()));
+  call.reply().verbatim(describe_client(call.peer()));
 }
 
-// No client of a gateway is a master or a replica.
-bool is_of_type(const Peer& peer, std::string_view type) {
-  if (is_keyword(type, "normal")) return !peer.is_subscribed();
-  if (is_keyword(type, "pubsub")) return peer.is_subscribed();
-  for (const std::string_view other : {"master", "replica", "slave"}) {
-    if (is_keyword(type, other)) return false;
+ClientControl& control_of(const Call& call) {
+  return call.gateway().monitoring->clients;
+}
+
+std::string to_client_type(std::string_view word) {
+  for (const std::string_view type : {"normal", "pubsub", "master", "replica", "slave"}) {
+    if (is_keyword(word, type)) return std::string(type);
   }
-  throw CommandError(fmt::format(errors::kClientType, errors::excerpt(type)));
+  throw CommandError(fmt::format(errors::kClientType, errors::excerpt(word)));
 }
 
 void list(Call& call) {
-  const auto& peers = call.gateway().peers;
-  std::string text;
-  const auto add = [&](const Peer& peer) {
-    text += describe(peer);
-    call.reply().check_room(text.size());
-  };
+  ClientFilter filter;
   ArgParser args(call.args_from(2));
   if (args.take("id", 1)) {
-    while (!args.done()) {
-      const auto found = peers.find(to_integer(args.next(), errors::kClientId));
-      if (found != peers.end()) add(*found->second);
-    }
-  } else {
-    const bool by_type = args.remaining() == 2 && args.take("type");
-    if (!by_type) args.expect_end();
-    for (const auto& [number, peer] : peers) {
-      if (!by_type || is_of_type(*peer, call.arg(3))) add(*peer);
+    while (!args.done()) filter.ids.push_back(to_integer(args.next(), errors::kClientId));
+  } else if (args.remaining() == 2 && args.take("type")) {
+    filter.type = to_client_type(args.next());
+  }
+  args.expect_end();
+  call.reply().verbatim(control_of(call).list(filter));
+}
+
+// An empty address must match nobody, and not everybody.
+std::string to_address(std::string_view word) {
+  return std::string(word.empty() ? "-" : word);
+}
+
+ClientFilter parse_kill_filter(const Call& call) {
+  constexpr errors::Text kIdRange = "ERR client-id should be greater than 0";
+  ClientFilter filter{.spared_id = call.peer().id};
+  for (ArgParser args(call.args_from(2)); !args.done();) {
+    if (args.take("id", 1)) {
+      const int64_t id = to_integer(args.next(), kIdRange);
+      if (id < 1) throw CommandError(kIdRange);
+      filter.ids = {static_cast<uint64_t>(id)};
+    } else if (args.take("type", 1)) {
+      filter.type = to_client_type(args.next());
+    } else if (args.take("addr", 1)) {
+      filter.address = to_address(args.next());
+    } else if (args.take("laddr", 1)) {
+      filter.local_address = to_address(args.next());
+    } else if (args.take("user", 1)) {
+      filter.user = args.next();
+      const auto is_named = [&](const auto& user) { return user.first == filter.user; };
+      if (filter.user.empty() ||
+          std::ranges::none_of(call.gateway().access->all_users(), is_named)) {
+        throw CommandError(fmt::format("ERR No such user '{}'", errors::excerpt(filter.user)));
+      }
+    } else if (args.take("skipme", 1)) {
+      const bool skips = args.take("yes");
+      if (!skips && !args.take("no")) throw CommandError(errors::kSyntax);
+      filter.spared_id = skips ? call.peer().id : 0;
+    } else {
+      throw CommandError(errors::kSyntax);
     }
   }
-  call.reply().verbatim(text);
+  return filter;
+}
+
+void kill_clients(Call& call) {
+  if (call.size() > 3) {
+    return call.reply().integer(
+        static_cast<int64_t>(control_of(call).kill(parse_kill_filter(call), call.peer())));
+  }
+  if (control_of(call).kill({.address = to_address(call.arg(2))}, call.peer()) == 0)
+    throw CommandError("ERR No such client");
+  call.reply().ok();
+}
+
+void pause_clients(Call& call) {
+  if (call.size() > 4) {
+    throw CommandError(fmt::format(
+        "ERR unknown subcommand or wrong number of arguments for '{}'. Try CLIENT HELP.",
+        errors::excerpt(call.arg(1))));
+  }
+  const bool only_writes = call.size() == 4 && is_keyword(call.arg(3), "write");
+  if (call.size() == 4 && !only_writes && !is_keyword(call.arg(3), "all"))
+    throw CommandError("ERR CLIENT PAUSE mode must be WRITE or ALL");
+  const Micros time = to_timeout_in_milliseconds(call.arg(2), unix_micros() / 1000);
+  if (time > Micros::zero())
+    control_of(call).pause(time / std::chrono::milliseconds(1), only_writes);
+  call.reply().ok();
+}
+
+void unpause_clients(Call& call) {
+  control_of(call).pause(0, false);
+  call.reply().ok();
+}
+
+void choose_replies(Call& call) {
+  Peer& peer = call.peer();
+  if (call.nested()) throw CommandError("ERR CLIENT REPLY is not supported inside a transaction");
+  if (is_keyword(call.arg(2), "on")) {
+    peer.replies_off = false;
+    peer.replies_to_skip = 0;
+    call.reply().ok();
+  } else if (is_keyword(call.arg(2), "off")) {
+    peer.replies_off = true;
+  } else if (is_keyword(call.arg(2), "skip")) {
+    // This command's own, and the next.
+    if (!peer.replies_off) peer.replies_to_skip = 2;
+  } else {
+    throw CommandError(errors::kSyntax);
+  }
+}
+
+// Gateways close no client to save memory, so the flag is only shown.
+void no_evict(Call& call) {
+  if (!is_keyword(call.arg(2), "on") && !is_keyword(call.arg(2), "off"))
+    throw CommandError(errors::kSyntax);
+  call.peer().no_evict = is_keyword(call.arg(2), "on");
+  call.reply().ok();
 }
 
 }  // namespace
@@ -119,7 +171,17 @@ void add_client_commands(CommandTable& table) {
     {"client|info", 2, info, kFlags, {}, "6.2.0", "", "Describe this connection"},
     {"client|list", -2, list, kFlags | kAdmin, {}, "2.4.0",
      "[TYPE=(NORMAL | MASTER | REPLICA | PUBSUB)] [ID=client-id:integer ...]",
-     "Describe this gateway's connections"},
+     "Describe the connections of all gateways"},
+    {"client|kill", -3, kill_clients, kFlags | kAdmin, {}, "2.4.0",
+     "[address] [ID=client-id:integer] [TYPE=(NORMAL | MASTER | REPLICA | PUBSUB)] [USER=username] "
+     "[ADDR=address] [LADDR=address] [SKIPME=(YES | NO)]", "Close connections on any gateway"},
+    {"client|pause", -3, pause_clients, kFlags | kAdmin, {}, "2.9.50",
+     "timeout:integer [WRITE | ALL]", "Hold back the commands of all gateways"},
+    {"client|unpause", 2, unpause_clients, kFlags | kAdmin, {}, "6.2.0", "", "End a pause"},
+    {"client|reply", 3, choose_replies, kFlags, {}, "3.2.0", "(ON | OFF | SKIP)",
+     "Choose whether this connection gets replies"},
+    {"client|no-evict", 3, no_evict, kFlags | kAdmin, {}, "7.0.0", "(ON | OFF)",
+     "Mark this connection as one to keep"},
     {"client|help", 2, help, kLoading | kStale, {}, "5.0.0", "", "List these subcommands"},
   });
   // clang-format on

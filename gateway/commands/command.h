@@ -101,6 +101,7 @@ struct Command {
   uint32_t categories = 0;  // the table adds the family's, and those that the flags imply
 
   // Set by the table.
+  size_t number = 0;  // its place in the table
   Scope scope = Scope::gateway;
   std::string_view group;
   std::vector<const Command*> subcommands;

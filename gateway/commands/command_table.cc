@@ -93,6 +93,7 @@ CommandTable::CommandTable() {
 void CommandTable::add(const Family& family, std::initializer_list<Command> commands) {
   for (const Command& given : commands) {
     Command& command = commands_.emplace_back(given);
+    command.number = commands_.size() - 1;
     command.scope = family.scope;
     command.group = family.group;
     command.categories |= family.categories | implied_categories(command.flags, family.categories);

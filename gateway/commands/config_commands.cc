@@ -5,8 +5,8 @@
 #include "gateway/config/config_rewrite.h"
 #include "gateway/config/process_settings.h"
 #include "gateway/config/shared_settings.h"
+#include "gateway/monitoring/monitoring.h"
 #include "gateway/net/tls.h"
-#include "gateway/persistence/persistence.h"
 #include "gateway/security/access_control.h"
 #include "gateway/text/glob.h"
 
@@ -140,8 +140,7 @@ void rewrite(Call& call) {
 }
 
 void resetstat(Call& call) {
-  call.gateway().persistence->note_stats_reset();
-  call.gateway().stats = {.expired_before_reset = call.client().stats().expired_keys};
+  call.gateway().monitoring->reset_stats();
   call.reply().ok();
 }
 
@@ -160,7 +159,7 @@ void add_config_commands(CommandTable& table) {
     {"config|rewrite", 2, rewrite, kFlags, {}, "2.8.0", "",
      "Write the settings and users to this gateway's file"},
     {"config|resetstat", 2, resetstat, kFlags, {}, "2.0.0", "",
-     "Zero the counters in INFO's stats section"},
+     "Zero the counters in INFO on every gateway"},
     {"config|help", 2, help, kLoading | kStale, {}, "5.0.0", "", "List these subcommands"},
   });
   // clang-format on

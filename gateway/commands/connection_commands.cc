@@ -2,6 +2,7 @@
 #include "gateway/commands/families.h"
 #include "gateway/commands/identity.h"
 #include "gateway/messaging/messaging.h"
+#include "gateway/monitoring/monitoring.h"
 #include "gateway/security/access_control.h"
 #include "gateway/security/acl_errors.h"
 
@@ -49,6 +50,9 @@ void reset(Call& call) {
   peer.protocol = Protocol::resp2;
   peer.name.clear();
   peer.multi = {};
+  peer.replies_off = peer.no_evict = false;
+  peer.replies_to_skip = 0;
+  call.gateway().monitoring->feed.remove(peer);
   call.gateway().access->greet(peer);
   call.reply().status("RESET");
 }

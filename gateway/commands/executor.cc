@@ -43,8 +43,9 @@ void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
   effects_.noted_reads = notified & event_class::kKeyMiss;
 
   Reply reply(output, peer_.protocol, gateway_.settings.normal_output_limit().hard_bytes);
-  Call::Context context{gateway_, peer_, reply, effects_};
-  if (peer_.multi.open || peer_.is_subscribed() || peer_.tracking.on ||
+  Call::Context context{gateway_, peer_, reply, effects_, records_};
+  if (peer_.multi.open || peer_.is_subscribed() || peer_.tracking.on || peer_.replies_off ||
+      peer_.replies_to_skip != 0 || gateway_.monitoring->clients.may_be_paused() ||
       (notified & event_class::kNew) != 0 || !fits_a_run(batch, batch.requests[batch.answered])) {
     return answer_alone(context, batch);
   }
@@ -102,7 +103,7 @@ void Executor::answer_separately(Call::Context& context, RequestBatch& batch, co
     } catch (const std::exception&) {
       fail(context, start, 1);
     }
-    gateway_.stats.tally += context.tally;
+    count(context);
     first_key = request.keys_end;
     ++batch.answered;
     if (messaging_.has_listeners()) [[unlikely]] {
@@ -135,7 +136,7 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch, const 
     answered = run.requests.size();
     fail(context, start, answered);
   }
-  gateway_.stats.tally += context.tally;
+  count(context);
   batch.answered += answered;
   if (messaging_.has_listeners()) release(batch.keys);
   return true;

@@ -7,6 +7,7 @@
 #include "gateway/commands/batch.h"
 #include "gateway/commands/call.h"
 #include "gateway/messaging/messaging.h"
+#include "gateway/monitoring/monitoring.h"
 
 namespace fusee {
 
@@ -65,6 +66,10 @@ class Executor {
   [[nodiscard]] bool stays_over_limit() const;
   void release(Messaging::Reach reach);
   void settle();
+  void count(const Call::Context& context) {
+    gateway_.stats.tally += context.tally;
+    gateway_.monitoring->take(records_);
+  }
   void follow_subscribers(const Command* next);
 
   // In executor_alone.cc.
@@ -86,6 +91,7 @@ class Executor {
   Messaging& messaging_;
   Peer& peer_;
   Effects effects_;
+  CommandRecords records_;
   const bool merges_;
   size_t run_limit_;
   std::unique_ptr<Blocked> blocked_;

@@ -41,7 +41,13 @@ void Executor::answer_alone(Call::Context& context, RequestBatch& batch) {
   const Request& request = batch.requests[batch.answered];
   const Command* command = request.command;
   const Words words = batch.words_of(request);
+  const size_t start = context.reply.position();
   peer_.last_command = command;
+  if (ClientControl& clients = gateway_.monitoring->clients;
+      clients.may_be_paused() && command != nullptr) {
+    clients.await_end_of_pause(peer_, *command);
+    if (peer_.closing) return;
+  }
   context.over_limit = command != nullptr && !blocked_ &&
                        ((command->flags & flag::kDenyOom) != 0 || command->scope == Scope::alone) &&
                        stays_over_limit();
@@ -53,8 +59,13 @@ void Executor::answer_alone(Call::Context& context, RequestBatch& batch) {
       batch.keys.push_back({peer_.db, name});
     });
     run(context, {*command, words, batch.keys});
+  } else if (const std::string_view refusal = context.reply.since(start);
+             refusal.starts_with('-')) {
+    gateway_.monitoring->note_error(refusal, CommandTable::instance().find(words));
   }
   if (blocked_) return;
+  if (peer_.replies_off || peer_.replies_to_skip != 0) context.reply.rewind(start);
+  if (peer_.replies_to_skip != 0) --peer_.replies_to_skip;
   ++batch.answered;
   if (!peer_.multi.open && (command == nullptr || !command->name.starts_with("client|"))) {
     peer_.tracking.caching_given = false;
@@ -136,6 +147,7 @@ void Executor::perform(Call::Context& context, const Single& single,
     if (is_exec) effects_.clear();
   };
   effects_.clear();
+  records_.clear();
   context.tally = {};
   try {
     single.command.scope >= Scope::either ? body() : transact(context, single, body);
@@ -150,7 +162,7 @@ void Executor::perform(Call::Context& context, const Single& single,
   if (is_exec) end_multi(peer_.multi);
   // A blocked command is counted once.
   if (context.woken) context.tally = {.errors = effects_.wait ? 0 : context.tally.errors};
-  gateway_.stats.tally += context.tally;
+  count(context);
 
   announce();
 }

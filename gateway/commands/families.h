@@ -33,6 +33,7 @@ void add_multi_commands(CommandTable& table);
 void add_acl_commands(CommandTable& table);
 void add_watching_commands(CommandTable& table);
 void add_persistence_commands(CommandTable& table);
+void add_server_commands(CommandTable& table);
 
 // The HELP subcommand of any container.
 void help(Call& call);

@@ -10,6 +10,7 @@
 #include "gateway/commands/families.h"
 #include "gateway/commands/identity.h"
 #include "gateway/messaging/messaging.h"
+#include "gateway/monitoring/monitoring.h"
 #include "gateway/persistence/persistence.h"
 
 namespace fusee {
@@ -32,10 +33,6 @@ struct Fields {
         fmt::format("{:.{}f}{}", scaled, unit == 0 ? 0 : 2, "BKMGTPE"[unit]));
   }
 };
-
-int64_t unix_micros() {
-  return std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1);
-}
 
 uint64_t resident_bytes() {
   uint64_t mapped_pages = 0;
@@ -72,11 +69,12 @@ void clients(GatewayState& gateway, Fields& fields) {
 
 void memory(GatewayState& gateway, Fields& fields) {
   const PoolUsage usage = gateway.client.usage();
-  fields.add_size("used_memory", usage.used_bytes);
+  fields.add_size("used_memory", gateway.client.live_bytes());
   fields.add_size("used_memory_rss", resident_bytes());
+  fields.add_size("pool_blocks", usage.used_bytes);
   fields.add_size("pool_capacity", usage.capacity_bytes);
-  fields.add_size("maxmemory", 0);
-  fields.add("maxmemory_policy", "noeviction");
+  fields.add_size("maxmemory", gateway.settings.cache.max_bytes);
+  fields.add("maxmemory_policy", find_setting("maxmemory-policy")->get(gateway.settings));
 }
 
 void persistence(GatewayState& gateway, Fields& fields) {
@@ -92,7 +90,7 @@ void stats(GatewayState& gateway, Fields& fields) {
   fields.add("total_net_output_bytes", counts.output_bytes);
   fields.add("rejected_connections", counts.rejected_connections);
   fields.add("expired_keys", gateway.client.stats().expired_keys - counts.expired_before_reset);
-  fields.add("evicted_keys", 0);
+  fields.add("evicted_keys", gateway.client.stats().evicted_keys - counts.evicted_before_reset);
   fields.add("keyspace_hits", counts.tally.hits);
   fields.add("keyspace_misses", counts.tally.misses);
   const Messaging& messaging = *gateway.messaging;
@@ -122,6 +120,24 @@ void cpu(GatewayState& /*gateway*/, Fields& fields) {
   fields.add("used_cpu_user", seconds(usage.ru_utime));
 }
 
+void command_stats(GatewayState& gateway, Fields& fields) {
+  for (const Command& command : CommandTable::instance().with_subcommands()) {
+    const auto [calls, micros, failed, rejected] = gateway.monitoring->counts()[command.number];
+    if (calls + rejected == 0) continue;
+    const double each =
+        static_cast<double>(micros) / static_cast<double>(std::max<uint64_t>(calls, 1));
+    fields.add(
+        fmt::format("cmdstat_{}", command.name),
+        fmt::format("calls={},usec={},usec_per_call={:.2f},rejected_calls={},failed_calls={}",
+                    calls, micros, each, rejected, failed));
+  }
+}
+
+void error_stats(GatewayState& gateway, Fields& fields) {
+  for (const auto& [code, count] : gateway.monitoring->errors())
+    fields.add("errorstat_" + code, fmt::format("count={}", count));
+}
+
 void cluster(GatewayState& /*gateway*/, Fields& fields) {
   fields.add("cluster_enabled", 0);
 }
@@ -138,6 +154,7 @@ void keyspace(GatewayState& gateway, Fields& fields) {
 
 constexpr auto kClientCounters =
     std::to_array<std::pair<std::string_view, uint64_t ClientStats::*>>({
+        {"round_trips", &ClientStats::round_trips},
         {"commits", &ClientStats::commits},
         {"multi_key_commits", &ClientStats::multi_key_commits},
         {"conflicts", &ClientStats::conflicts},
@@ -157,6 +174,7 @@ constexpr auto kClientCounters =
         {"blocks_allocated", &ClientStats::blocks_allocated},
         {"blocks_returned", &ClientStats::blocks_returned},
         {"blocks_adopted", &ClientStats::blocks_adopted},
+        {"relocations", &ClientStats::relocations},
         {"objects_reclaimed", &ClientStats::objects_reclaimed},
     });
 
@@ -176,6 +194,7 @@ void pool(GatewayState& gateway, Fields& fields) {
 struct Section {
   std::string_view title;
   void (*write)(GatewayState&, Fields&);
+  bool by_default = true;
 };
 
 constexpr auto kSections = std::to_array<Section>({
@@ -186,6 +205,8 @@ constexpr auto kSections = std::to_array<Section>({
     {"Stats", stats},
     {"Replication", replication},
     {"CPU", cpu},
+    {"Commandstats", command_stats, false},
+    {"Errorstats", error_stats},
     {"Cluster", cluster},
     {"Fusee", pool},
     {"Keyspace", keyspace},
@@ -193,10 +214,11 @@ constexpr auto kSections = std::to_array<Section>({
 
 bool is_wanted(const Section& section, Words asked) {
   const std::string name = lower_case(section.title);
-  return asked.empty() || std::ranges::any_of(asked, [&](std::string_view word) {
-           return is_keyword(word, name) || is_keyword(word, "default") ||
-                  is_keyword(word, "all") || is_keyword(word, "everything");
-         });
+  if (asked.empty()) return section.by_default;
+  return std::ranges::any_of(asked, [&](std::string_view word) {
+    return is_keyword(word, name) || (is_keyword(word, "default") && section.by_default) ||
+           is_keyword(word, "all") || is_keyword(word, "everything");
+  });
 }
 
 void info(Call& call) {

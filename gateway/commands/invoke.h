@@ -1,6 +1,7 @@
 #pragma once
 
 #include "gateway/commands/call.h"
+#include "gateway/monitoring/command_records.h"
 
 namespace fusee {
 
@@ -12,6 +13,7 @@ inline void begin_attempt(Call::Context& context, Transaction& db, size_t start)
   context.reply.rewind(start);
   context.tally = {};
   context.effects.clear();
+  context.records.clear();
   context.transaction = &db;
 }
 

@@ -9,6 +9,7 @@
 #include "fuseecore/runtime/fiber_stack.h"
 #include "fuseecore/runtime/log.h"
 #include "gateway/commands/command_table.h"
+#include "gateway/monitoring/monitoring.h"
 #include "gateway/security/access_control.h"
 
 namespace fusee {
@@ -57,6 +58,7 @@ void Connection::serve() {
   }
   executor_.stop_waiting();
   gateway_.messaging->forget(*this);
+  gateway_.monitoring->feed.remove(*this);
 }
 
 bool Connection::let_in() {
@@ -171,13 +173,18 @@ void Connection::take_pushes() {
 }
 
 void Connection::push(std::string_view unmarked) {
+  push_raw(protocol == Protocol::resp3 ? ">" : "*");
+  push_raw(unmarked);
+}
+
+void Connection::push_raw(std::string_view bytes) {
   if (closing) return;
   const uint64_t limit = output_limit().hard_bytes;
-  if (limit != 0 && unsent_bytes() + unmarked.size() >= limit) {
+  if (limit != 0 && unsent_bytes() + bytes.size() >= limit) {
     log_closing("its messages are over client-output-buffer-limit");
     return abort();
   }
-  pushes.append(1, protocol == Protocol::resp3 ? '>' : '*').append(unmarked);
+  pushes.append(bytes);
   wake();
 }
 
@@ -255,7 +262,8 @@ size_t Connection::unsent_bytes() const {
 
 const OutputLimit& Connection::output_limit() const {
   const Settings& settings = gateway_.settings;
-  return is_subscribed() ? settings.pubsub_output_limit() : settings.normal_output_limit();
+  return is_subscribed() || monitors ? settings.pubsub_output_limit()
+                                     : settings.normal_output_limit();
 }
 
 bool Connection::has_hung_up() const {
@@ -280,7 +288,7 @@ void Connection::enforce_time_limits(std::chrono::milliseconds now) {
   };
   if (answering_) return;
   const uint64_t timeout = gateway_.settings.timeout_seconds;
-  const bool listens = (blocked || is_subscribed()) && !closing;
+  const bool listens = (blocked || monitors || is_subscribed()) && !closing;
   if (timeout != 0 && !listens && outlasts(active_at, timeout)) return abort();
   const OutputLimit& limit = output_limit();
   if (limit.soft_bytes == 0 || unsent_bytes() < limit.soft_bytes) {

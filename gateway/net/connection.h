@@ -27,8 +27,7 @@ class Connection final : public Peer {
   void serve();
   // Ends it once the requests in progress are answered.
   void finish();
-  // Ends it once the command in progress has ended, without sending anything more.
-  void abort();
+  void abort() override;
   // Aborts it if it has been idle, or over the soft output limit, for too long.
   void enforce_time_limits(std::chrono::milliseconds now);
   // If it has been idle for a while, gives back the stack that its commands have used.
@@ -37,6 +36,7 @@ class Connection final : public Peer {
   [[nodiscard]] Transport transport() const override;
   [[nodiscard]] bool has_hung_up() const override;
   void push(std::string_view unmarked) override;
+  void push_raw(std::string_view bytes) override;
   void wake() override { socket_.nudge(); }
 
  private:

@@ -45,6 +45,7 @@ struct GatewayStats {
   uint64_t reads = 0;
   uint64_t writes = 0;
   uint64_t expired_before_reset = 0;
+  uint64_t evicted_before_reset = 0;
 };
 
 // What the connections of one gateway share.

@@ -23,6 +23,10 @@ inline std::chrono::milliseconds coarse_now() {
   return std::chrono::milliseconds(time.tv_sec * 1000 + time.tv_nsec / 1'000'000);
 }
 
+inline int64_t unix_micros() {
+  return std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1);
+}
+
 // A client's id is its gateway's member id, then a count of this many bits.
 inline constexpr int kClientCountBits = 40;
 
@@ -54,12 +58,16 @@ class Peer {
   // Asks the kernel, so it knows of a close that the connection has not yet read.
   [[nodiscard]] virtual bool has_hung_up() const = 0;
 
-  // Any fiber may call these three. They do not suspend, and the peer outlasts the call.
+  // Any fiber may call these. They do not suspend, and the peer outlasts the call.
   //
   // Queues an array, given without its first byte, to follow the reply that is being written.
   virtual void push(std::string_view unmarked) = 0;
+  // The same for any bytes.
+  virtual void push_raw(std::string_view bytes) = 0;
   // Gives the connection a turn.
   virtual void wake() = 0;
+  // Ends it once the command in progress has ended, without sending anything more.
+  virtual void abort() = 0;
   void hang_up() {
     closing = true;
     wake();
@@ -72,6 +80,10 @@ class Peer {
   Protocol protocol = Protocol::resp2;
   bool closing = false;  // runs no more commands, and closes once its replies are sent
   bool blocked = false;
+  bool monitors = false;
+  bool no_evict = false;
+  bool replies_off = false;
+  uint8_t replies_to_skip = 0;
   const Command* last_command = nullptr;
   std::chrono::milliseconds connected_at = coarse_now();
   std::chrono::milliseconds active_at = connected_at;

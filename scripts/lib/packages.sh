@@ -11,7 +11,7 @@ BUILD_PACKAGES=(
 # redis-tools holds the whole server, as redis-check-rdb, and no service.
 TEST_PACKAGES=(libgmock-dev libgtest-dev libhiredis-dev openssl python3 redis-tools spin)
 # Test packages that would start a service if installed. They are only unpacked.
-SERVICE_PACKAGES=(etcd-server)
+SERVICE_PACKAGES=(etcd-server prometheus-redis-exporter)
 # The emulated machine of scripts/with-soft-roce.
 SOFT_ROCE_PACKAGES=(busybox-static cpio ibverbs-providers iproute2 kmod qemu-system-x86)
 # The frameworks of scripts/test-clients. None of them brings a service.

@@ -27,3 +27,4 @@ foreach(name types_test multi_test scripting_test messaging_test rdb_test operat
     fusee_gateway_test(${name} ${sources})
   endif()
 endforeach()
+target_compile_definitions(operations_test PRIVATE FUSEE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
