@@ -21,8 +21,9 @@ InterpreterPool::InterpreterPool(Scheduler& scheduler) : scheduler_(scheduler) {
 
 InterpreterPool::~InterpreterPool() = default;
 
-InterpreterPool::Loan InterpreterPool::borrow(ScriptHost& host, uint64_t memory_limit_bytes) {
-  for (bool had_turn = false; lent_ == kMaxInterpreters;) {
+InterpreterPool::Loan InterpreterPool::borrow(ScriptHost& host, uint64_t memory_limit_bytes,
+                                              bool in_block) {
+  for (bool had_turn = false; lent_ >= (in_block ? 2 : 1) * kMaxInterpreters;) {
     Fiber* self = scheduler_.current();
     had_turn ? waiting_.push_front(self) : waiting_.push_back(self);
     had_turn = scheduler_.park_for(kWaitBetweenChecks);
@@ -41,7 +42,8 @@ InterpreterPool::Loan InterpreterPool::borrow(ScriptHost& host, uint64_t memory_
 
 void InterpreterPool::take_back(Interpreter* returned) {
   std::unique_ptr<Interpreter> interpreter(returned);
-  if (!interpreter->worn_out()) idle_.push_back(std::move(interpreter));
+  if (!interpreter->worn_out() && idle_.size() < kMaxInterpreters)
+    idle_.push_back(std::move(interpreter));
   --lent_;
   if (waiting_.empty()) return;
   scheduler_.wake(waiting_.front());

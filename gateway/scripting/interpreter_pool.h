@@ -26,7 +26,8 @@ class InterpreterPool {
   ~InterpreterPool();
 
   // Waits while all are lent, and calls host.check() meanwhile.
-  [[nodiscard]] Loan borrow(ScriptHost& host, uint64_t memory_limit_bytes);
+  // A borrower `in_block` may hold locks that the others wait for, so it can go past them.
+  [[nodiscard]] Loan borrow(ScriptHost& host, uint64_t memory_limit_bytes, bool in_block);
 
  private:
   void take_back(Interpreter* returned);

@@ -17,7 +17,8 @@ std::optional<KnownScripts::Sighting> recent_sighting(const Call& call,
 }
 
 void ensure_stored(const Call& call, const ScriptDigest& digest, std::string_view source) {
-  const KnownScripts::Sighting sighting{call.dice().now(), declared_script_flags(source)};
+  const KnownScripts::Sighting sighting{call.gateway().scripting->request_of(call).began,
+                                        declared_script_flags(source)};
   const ScriptPresence presence = script_presence(call.db(), digest);
   if (presence == ScriptPresence::absent) store_script(call.db(), digest, source);
   if (presence == ScriptPresence::committed) {
@@ -26,7 +27,7 @@ void ensure_stored(const Call& call, const ScriptDigest& digest, std::string_vie
 }
 
 std::string fetch_script(const Call& call, const ScriptDigest& digest) {
-  const Micros before = call.dice().now();
+  const Micros before = call.gateway().scripting->request_of(call).began;
   std::optional<std::string> source = find_script(call.db(), digest);
   if (!source) throw CommandError(kNoSuchScript);
   if (script_presence(call.db(), digest) == ScriptPresence::committed) {

@@ -53,7 +53,9 @@ ScriptRun::ScriptRun(const Call& call, ScriptKind kind)
       request_(gateway_.scripting->request_of(call)),
       selected_db_(call.peer().db),
       over_limit_(call.context().over_limit),
-      read_only_((call.command().flags & flag::kReadOnly) != 0) {}
+      read_only_((call.command().flags & flag::kReadOnly) != 0) {
+  in_block_ = call.nested();
+}
 
 ScriptRun::~ScriptRun() {
   call_.peer().db = selected_db_;

@@ -17,7 +17,8 @@ class LoadingHost : public ScriptHost {
   template <typename Failure>
   void with_interpreter(absl::FunctionRef<void(Interpreter&)> use) {
     try {
-      use(*gateway_.scripting->interpreters().borrow(*this, gateway_.settings.script_memory_bytes));
+      use(*gateway_.scripting->interpreters().borrow(*this, gateway_.settings.script_memory_bytes,
+                                                     in_block_));
     } catch (const ScriptMemoryExceeded&) {
       throw Failure(kMemoryExceeded);
     }
@@ -35,6 +36,7 @@ class LoadingHost : public ScriptHost {
 
   GatewayState& gateway_;
   Transaction& db_;
+  bool in_block_ = false;
 };
 
 // One attempt at EVAL, FCALL or one of their kin: name numkeys key... arg...

@@ -66,6 +66,8 @@ int call_upvalue(lua_State* lua) {
 
 // The handler of an error that the hook raised would run with the hook turned off.
 int handle_unless_stopping(lua_State* lua) {
+  // A handler runs before the stack unwinds, so a coroutine that has failed may still be current.
+  LuaMachine::of(lua).switch_to(lua);
   return LuaMachine::of(lua).stopping() ? 1 : call_upvalue(lua);
 }
 

@@ -1,5 +1,6 @@
 #include "gateway/scripting/lua/interpreter.h"
 
+#include <absl/cleanup/cleanup.h>
 #include <fmt/core.h>
 
 #include "gateway/commands/errors.h"
@@ -161,6 +162,8 @@ bool Interpreter::run_script(ScriptHost& host, std::string_view digest,
 bool Interpreter::run_function(ScriptHost& host, std::string_view version, std::string_view name,
                                const Invocation& invocation) {
   bool succeeded = false;
+  // A run that is cut off may leave the library's variables half built, so it is loaded anew.
+  absl::Cleanup forget_library = [&] { compiled_.erase(std::string(version)); };
   run(host, LuaRole::function, [&](lua_State* lua) {
     lua_getfield(lua, LUA_REGISTRYINDEX, kErrorHandler);
     push_raw_field(lua, LUA_REGISTRYINDEX, version);
@@ -169,6 +172,7 @@ bool Interpreter::run_function(ScriptHost& host, std::string_view version, std::
     push_word_list(lua, invocation.arguments);
     succeeded = call_and_reply(lua, 2, name, invocation.reply);
   });
+  std::move(forget_library).Cancel();
   return succeeded;
 }
 

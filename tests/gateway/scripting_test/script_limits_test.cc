@@ -34,6 +34,27 @@ class ScriptLimits : public FabricTest<1> {
   RedisClient client_ = connect();
 };
 
+TEST_P(ScriptLimits, AHandlerOfACoroutinesErrorCanBeStopped) {
+  expect_rolled_back(
+      "xpcall(coroutine.wrap(function() error('x') end), function() string.rep('x', 2^30) end)",
+      "script-memory-limit");
+}
+
+TEST_P(ScriptLimits, ALibraryThatWasCutOffStartsAfresh) {
+  client_.call_with({"FUNCTION", "LOAD", "REPLACE", R"(#!lua name=lazy
+local table_of_two
+redis.register_function('lazy', function(_, args)
+  if not table_of_two then
+    table_of_two = {1}
+    string.rep('x', tonumber(args[1]))
+    table_of_two[2] = 2
+  end
+  return #table_of_two
+end))"});
+  EXPECT_EQ(client_.call("FCALL lazy 0 1000000000").front(), '-');
+  EXPECT_EQ(client_.call("FCALL lazy 0 1"), ":2\r\n");
+}
+
 TEST_P(ScriptLimits, EveryEndlessLoopEndsAtTheTimeLimit) {
   set_limits("30", "1gb");
   for (const std::string loop : {
