@@ -5,7 +5,8 @@ namespace {
 
 // Those that Fusee leaves out.
 constexpr std::string_view kCommands =
-    "debug failover lolwut migrate pfselftest psync replconf replicaof restore-asking slaveof "
+    "bgrewriteaof debug failover lolwut migrate pfselftest psync replconf replicaof restore-asking "
+    "slaveof "
     "sync ";
 constexpr std::string_view kSubcommands =
     "latency|graph latency|histogram module|load module|loadex module|unload ";

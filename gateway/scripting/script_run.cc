@@ -144,6 +144,13 @@ std::string_view ScriptRun::execute(Words words, Protocol protocol) {
     reply.error(error);
     return replies_.view();
   }
+  // One string can be passed many times at no cost to the heap.
+  uint64_t request_bytes = 0;
+  for (const std::string_view word : words) {
+    request_bytes += word.size();
+    if (word.size() > kMaxStringBytes || request_bytes > gateway_.settings.script_memory_bytes)
+      throw ScriptMemoryExceeded();
+  }
   try {
     call_.run_nested(*command, words, reply);
   } catch (const ReplyTooLarge&) {

@@ -13,7 +13,11 @@ function(fusee_gateway_test name)
   target_link_libraries(${name} PRIVATE fusee_redis_support GTest::gtest_main)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
   add_dependencies(${name} fusee fusee-gateway fusee-master fusee-memnode)
-  add_test(NAME ${name} COMMAND ${name})
+  # Sanitizers slow these tenfold. Three of the programs are enough to cover the tcp paths there.
+  if(FUSEE_SANITIZE AND NOT name MATCHES "cross_gateway|multi|messaging")
+    set(filter --gtest_filter=-*/tcp)
+  endif()
+  add_test(NAME ${name} COMMAND ${name} ${filter})
   set_tests_properties(${name} PROPERTIES TIMEOUT 600)
 endfunction()
 

@@ -45,8 +45,7 @@ TEST_P(Server, MissingCommandsSayThatTheyAreUnsupported) {
   RedisClient client = connect();
   EXPECT_EQ(client.call("PFSELFTEST"),
             "-ERR unknown command 'PFSELFTEST', which this version of Fusee does not support\r\n");
-  EXPECT_TRUE(
-      contains(client.call("CLIENT NO-EVICT on"), "-ERR unknown subcommand 'NO-EVICT', which"));
+  EXPECT_TRUE(contains(client.call("MODULE LOAD x"), "-ERR unknown subcommand 'LOAD', which"));
 }
 
 TEST_P(Server, ClientsAreListedWithTheirLabels) {

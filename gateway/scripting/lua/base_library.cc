@@ -79,6 +79,16 @@ int xpcall_guard(lua_State* lua) {
   return call_guarded(lua);
 }
 
+// Some sources take the compiler quadratic time, so it gets them in pieces and can be stopped.
+const char* read_piece(lua_State* lua, void* source, size_t* size) {
+  constexpr size_t kPieceBytes = 256;
+  LuaMachine::of(lua).poll();
+  auto& rest = *static_cast<std::string_view*>(source);
+  const std::string_view piece = rest.substr(0, kPieceBytes);
+  rest.remove_prefix(*size = piece.size());
+  return piece.data();
+}
+
 int load_results(lua_State* lua, int status) {
   if (status == 0) return 1;
   lua_pushnil(lua);
@@ -158,7 +168,7 @@ int load_source(lua_State* lua, std::string_view source, const char* chunk_name)
   lua_pushstring(lua, chunk_name);
   // Lua tells bytecode by its first byte. A space before it makes it a syntax error.
   if (source.starts_with(LUA_SIGNATURE[0])) source = " \033";
-  const int status = luaL_loadbuffer(lua, source.data(), source.size(), chunk_name);
+  const int status = lua_load(lua, read_piece, &source, chunk_name);
   lua_remove(lua, -2);
   return status;
 }

@@ -132,6 +132,7 @@ class ResultWriter {
   }
 
   void write_entries(bool with_values) {
+    machine_.spend_instruction();
     size_t size = 0;
     for (lua_pushnil(lua_); lua_next(lua_, -2) != 0; lua_pop(lua_, 1)) ++size;
     with_values ? reply_.map(size) : reply_.set(size);

@@ -22,6 +22,15 @@ constexpr size_t kJsonScalarBytes = 24;
 constexpr size_t kJsonHoleBytes = sizeof "null";
 constexpr int kSparseSettingsUpvalue = lua_upvalueindex(3);
 
+size_t escaped_bytes(std::string_view text) {
+  size_t bytes = text.size();
+  for (const char byte : text) {
+    if (static_cast<uint8_t>(byte) < ' ' || byte == '\x7f') bytes += 5;
+    if (byte == '"' || byte == '\\' || byte == '/') bytes += 1;
+  }
+  return bytes;
+}
+
 class JsonMeasure {
  public:
   explicit JsonMeasure(lua_State* lua) : lua_(lua), machine_(LuaMachine::of(lua)) {}
@@ -30,7 +39,7 @@ class JsonMeasure {
   void add_value(int depth) {
     const int type = lua_type(lua_, -1);
     if (type == LUA_TTABLE) return add_table(depth + 1);
-    add(type == LUA_TSTRING ? lua_objlen(lua_, -1) + 3 : kJsonScalarBytes);
+    add(type == LUA_TSTRING ? escaped_bytes(text_at(lua_, -1)) + 3 : kJsonScalarBytes);
   }
 
  private:
@@ -41,6 +50,7 @@ class JsonMeasure {
   }
 
   void add_table(int depth) {
+    machine_.spend_instruction();
     if (depth > kMaxJsonDepth || lua_checkstack(lua_, 6) == 0) {
       luaL_error(lua_, "Cannot serialise, excessive nesting (%d)", depth);
     }

@@ -27,6 +27,8 @@ LuaMachine::LuaMachine(ScriptMemory& memory)
     : memory_(memory), stack_(kLuaStackBytes, [this] { serve_jobs(); }) {
   main_ = thread_ = lua_newstate(allocate, this);
   if (main_ == nullptr) throw ScriptMemoryExceeded();
+  // Lua would end the process if memory ran out for a coroutine that is not running.
+  lua_atpanic(main_, [](lua_State* /*lua*/) -> int { throw ScriptMemoryExceeded(); });
 }
 
 LuaMachine::~LuaMachine() {

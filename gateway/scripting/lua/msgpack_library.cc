@@ -85,6 +85,8 @@ class MessagePacker {
 
   void pack_table(int depth) {
     luaL_checkstack(lua_, 4, "in function mp_encode_lua_table_as_map");
+    // Walking a table takes as long as it once was.
+    LuaMachine::of(lua_).spend_instruction();
     size_t size = 0;
     bool is_array = true;
     double last_index = 0;

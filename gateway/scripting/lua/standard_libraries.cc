@@ -48,7 +48,7 @@ int insert_guard(lua_State* lua) {
 }
 
 int remove_guard(lua_State* lua) {
-  if (lua_tonumber(lua, 2) >= 1) check_shift(lua);
+  if (luaL_optint(lua, 2, 0) >= 1) check_shift(lua);
   return call_guarded(lua);
 }
 

@@ -40,6 +40,18 @@ TEST_P(ScriptLimits, AHandlerOfACoroutinesErrorCanBeStopped) {
       "script-memory-limit");
 }
 
+TEST_P(ScriptLimits, MemoryThatLuaDoesNotSeeComingIsLimitedToo) {
+  for (const std::string script : {"local a, keep = {}, {} for i = 1, 7000 do a[i] = i end local "
+                                   "function f(...) coroutine.yield() return ... end "
+                                   "while true do local c = coroutine.create(f) keep[#keep + 1] = "
+                                   "c coroutine.resume(c, unpack(a)) end",
+                                   "local s, t = string.rep('x', 1e6), {} for i = 1, 7000 do t[i] "
+                                   "= s end redis.call('exists', unpack(t))",
+                                   "cjson.encode(string.rep('\\0', 3e6))"}) {
+    expect_rolled_back(script, "script-memory-limit");
+  }
+}
+
 TEST_P(ScriptLimits, ALibraryThatWasCutOffStartsAfresh) {
   client_.call_with({"FUNCTION", "LOAD", "REPLACE", R"(#!lua name=lazy
 local table_of_two
@@ -66,6 +78,7 @@ TEST_P(ScriptLimits, EveryEndlessLoopEndsAtTheTimeLimit) {
            "local function f(n) for _ = 1, n do coroutine.wrap(f)(n - 1) end end f(20)",
            "while true do redis.pcall('incr', 'n') end",
            "load(math.random)",
+           "loadstring('local x return ' .. string.rep('x or ', 1e6) .. 'x')",
            "error(setmetatable({}, {__index = spin})[1])",
            "('a'):rep(40):find(('a*'):rep(40) .. 'b')",
            "('('):rep(1e6):gsub('%b()', '')",
