@@ -168,18 +168,15 @@ void function_kill(Call& call) {
 
 void add_function_commands(CommandTable& table) {
   using namespace flag;
-  using namespace key_use;
-  constexpr uint32_t kRuns = kNoScript | kStale | kSkipMonitor | kNoMandatoryKeys;
-  const KeySpec written{.use = kRw | kAccess | kUpdate, .first = 2, .counted = true};
-  const KeySpec read{.use = kRo | kAccess, .first = 2, .counted = true};
   // clang-format off
   table.add({"scripting"}, {
     {"function", -2, nullptr, 0, {}, "7.0.0", "", "Manage the cluster's libraries of functions"},
   });
   table.add({"scripting", Scope::alone, acl::kScripting}, {
-    {"fcall", -3, fcall, kRuns, {written}, "7.0.0", "function numkeys:integer [key ...] [arg ...]",
+    {"fcall", -3, fcall, kRunsLua, {kLuaWrites}, "7.0.0",
+     "function numkeys:integer [key ...] [arg ...]",
      "Run a library's function as one transaction"},
-    {"fcall_ro", -3, fcall, kRuns | kReadOnly, {read}, "7.0.0",
+    {"fcall_ro", -3, fcall, kRunsLua | kReadOnly, {kLuaReads}, "7.0.0",
      "function numkeys:integer [key ...] [arg ...]", "Run a function that is flagged no-writes"},
     {"function|load", -3, function_load, kWrite | kDenyOom | kNoScript, {}, "7.0.0",
      "[REPLACE] function-code", "Store a library for every gateway"},

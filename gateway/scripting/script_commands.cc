@@ -118,22 +118,20 @@ void script_debug(Call& call) {
 
 void add_script_commands(CommandTable& table) {
   using namespace flag;
-  using namespace key_use;
-  constexpr uint32_t kRuns = kNoScript | kStale | kSkipMonitor | kNoMandatoryKeys;
-  const KeySpec written{.use = kRw | kAccess | kUpdate, .first = 2, .counted = true};
-  const KeySpec read{.use = kRo | kAccess, .first = 2, .counted = true};
   // clang-format off
   table.add({"scripting"}, {
     {"script", -2, nullptr, 0, {}, "2.6.0", "", "Manage the cluster's Lua scripts"},
   });
   table.add({"scripting", Scope::alone, acl::kScripting}, {
-    {"eval", -3, eval, kRuns, {written}, "2.6.0", "script numkeys:integer [key ...] [arg ...]",
+    {"eval", -3, eval, kRunsLua, {kLuaWrites}, "2.6.0",
+     "script numkeys:integer [key ...] [arg ...]",
      "Run a Lua script as one transaction"},
-    {"eval_ro", -3, eval, kRuns | kReadOnly, {read}, "7.0.0",
+    {"eval_ro", -3, eval, kRunsLua | kReadOnly, {kLuaReads}, "7.0.0",
      "script numkeys:integer [key ...] [arg ...]", "Run a Lua script that may not write"},
-    {"evalsha", -3, evalsha, kRuns, {written}, "2.6.0", "sha1 numkeys:integer [key ...] [arg ...]",
+    {"evalsha", -3, evalsha, kRunsLua, {kLuaWrites}, "2.6.0",
+     "sha1 numkeys:integer [key ...] [arg ...]",
      "Run a stored script, named by its digest"},
-    {"evalsha_ro", -3, evalsha, kRuns | kReadOnly, {read}, "7.0.0",
+    {"evalsha_ro", -3, evalsha, kRunsLua | kReadOnly, {kLuaReads}, "7.0.0",
      "sha1 numkeys:integer [key ...] [arg ...]", "Run a stored script that may not write"},
     {"script|load", 3, script_load, kNoScript | kStale, {}, "2.6.0", "script",
      "Store a script for every gateway, and give its digest"},

@@ -8,6 +8,14 @@
 
 namespace fusee {
 
+// For the command table's rows of EVAL, FCALL and their kin.
+inline constexpr uint32_t kRunsLua =
+    flag::kNoScript | flag::kStale | flag::kSkipMonitor | flag::kNoMandatoryKeys;
+inline constexpr KeySpec kLuaWrites{
+    .use = key_use::kRw | key_use::kAccess | key_use::kUpdate, .first = 2, .counted = true};
+inline constexpr KeySpec kLuaReads{
+    .use = key_use::kRo | key_use::kAccess, .first = 2, .counted = true};
+
 // Hosts Lua that can run no command: a compiler, or a library that registers its functions.
 class LoadingHost : public ScriptHost {
  public:
