@@ -77,11 +77,13 @@ def cache_key(source: Source, fingerprint: str) -> str:
 
 def make_batches(sources: list[Source]) -> list[list[Source]]:
     """The largest first, so that the jobs end together."""
-    paths: dict[tuple[str, ...], list[Path]] = {}
+    # The gateway's headers and the master's give some names different meanings.
+    paths: dict[tuple[tuple[str, ...], bool], list[Path]] = {}
     for source in sources:
-        paths.setdefault(source.flags, []).append(source.path)
+        paths.setdefault((source.flags, "gateway" in source.path.relative_to(ROOT).parts),
+                         []).append(source.path)
     batches = [[Source(path, flags) for path in group]
-               for flags in paths for group in make_groups(paths[flags], MAX_BATCH)]
+               for (flags, _), alike in paths.items() for group in make_groups(alike, MAX_BATCH)]
     return sorted(batches, key=len, reverse=True)
 
 

@@ -51,6 +51,7 @@ TEST_P(Blocks, TransfersKeepTheirTotalWhileAGatewayAndANodeAreKilled) {
   LocalCluster own({.gateways = 3, .fabric = GetParam()});
   std::atomic<int> transfers = 0;
   std::vector<std::jthread> tellers;
+  tellers.reserve(6);
   for (int teller = 0; teller < 6; ++teller) {
     tellers.emplace_back([&, teller](const std::stop_token& stop) {
       std::mt19937 dice(teller);
@@ -77,6 +78,7 @@ TEST_P(Blocks, AThousandKeysCommitWhileOthersHammerThem) {
   constexpr int kKeys = 1000;
   std::atomic<int64_t> singles = 0;
   std::vector<std::jthread> hammers;
+  hammers.reserve(4);
   for (int hammer = 0; hammer < 4; ++hammer) {
     hammers.emplace_back([&, hammer](const std::stop_token& stop) {
       std::mt19937 dice(hammer);
