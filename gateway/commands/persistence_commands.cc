@@ -70,7 +70,7 @@ void shutdown_command(Call& call) {
     return call.reply().ok();
   }
   const bool saving = save || (!no_save && !call.settings().persistence.save_points.empty());
-  if (!persistence.shut_down(saving, force)) throw CommandError(kShutdownFailed);
+  if (!persistence.shut_down(saving, save, force)) throw CommandError(kShutdownFailed);
   call.peer().closing = true;
 }
 

@@ -28,6 +28,10 @@ void save_for_the_last_time(const FileJob& job, Persistence& persistence, StopSi
       return persistence.save_when_free();
     } catch (const std::system_error&) {
       if (job.once) throw;
+    } catch (const DataLost&) {
+      throw;
+    } catch (const Unavailable&) {
+      if (job.once) throw;
     }
     log_warning("The data is still in memory. Mend the cause, or signal again to stop without it");
     if (stop.wait_for(kLastSaveRetryPause)) throw Interrupted();

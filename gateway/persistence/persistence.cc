@@ -288,13 +288,16 @@ void Persistence::save_when_free() {
 
 // Under `fusee up` another save follows, once no gateway takes writes. This one finds out, while
 // the cluster can still go on, whether saving works.
-bool Persistence::shut_down(bool saving, bool force) {
+bool Persistence::shut_down(bool saving, bool asked_to_save, bool force) {
   const uint64_t earlier_aborts = shutdown_aborts_;
   bool failed = false;
   ++shutdowns_saving_;
   try {
+    if (saving && !asked_to_save)
+      refuse_foreign_file(ledger_.known(), snapshot_path(gateway_.settings.persistence));
     if (saving) save_when_free();
-  } catch (const std::exception&) {
+  } catch (const std::exception& error) {
+    log_warning(fmt::format("SHUTDOWN did not save: {}", error.what()));
     failed = !force;
   }
   --shutdowns_saving_;

@@ -38,7 +38,8 @@ class Persistence {
 
   // Stops this gateway, or the whole cluster under `fusee up`. False, with the cause logged, if it
   // does not. With `force`, a failed save is no obstacle.
-  [[nodiscard]] bool shut_down(bool saving, bool force);
+  // Unless the client `asked_to_save`, a file that the cluster knows nothing of is not replaced.
+  [[nodiscard]] bool shut_down(bool saving, bool asked_to_save, bool force);
   // False if no shut_down() is still saving here.
   bool abort_shutdown();
   // Has every other gateway stop, and waits a while for them to leave.

@@ -194,9 +194,11 @@ void UserStore::change(absl::FunctionRef<void(Records&)> edit) {
       refusal = error.what();
       return;
     }
-    // A deleted user is remembered only if a file could bring it back.
-    std::erase_if(records, [](const auto& entry) {
-      return entry.second.rules.empty() && !entry.second.declared;
+    // A deleted user is remembered only if a file could bring it back. ACL SAVE and CONFIG REWRITE
+    // may have put it in one since it was made.
+    const bool has_files = !gateway_.config_file.empty();
+    std::erase_if(records, [&](const auto& entry) {
+      return entry.second.rules.empty() && !entry.second.declared && !has_files;
     });
     for (auto& [name, record] : records) {
       if (record.birth == 0 && !record.rules.empty() && name != kDefaultUser)

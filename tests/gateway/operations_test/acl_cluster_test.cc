@@ -239,6 +239,27 @@ TEST(LostUsers, LeaveNoGatewayOpen) {
   }
 }
 
+TEST(ConfigRewrite, DoesNotBringADeletedUserBackWithTheNextGateway) {
+  TempDir files;
+  LocalCluster cluster(configured_by(files.write("f.conf", "hz 10\n"), 2));
+  RedisClient admin(cluster.port(0));
+  for (const char* line : {"ACL SETUSER bob on >pw +@all", "CONFIG REWRITE"})
+    ASSERT_EQ(admin.call(line), kOk);
+  ASSERT_EQ(admin.call("ACL DELUSER bob"), ":1\r\n");
+  ASSERT_EQ(kill(cluster.pid("gateway-1"), SIGKILL), 0);
+  cluster.process().wait_for_output("started gateway-1 again");
+  std::string reply;
+  ASSERT_TRUE(wait_until([&] {
+    try {
+      reply = RedisClient(cluster.port(1)).call("AUTH bob pw");
+    } catch (const std::runtime_error&) {
+      return false;
+    }
+    return true;
+  }));
+  EXPECT_TRUE(reply.starts_with("-WRONGPASS")) << reply;
+}
+
 TEST(ConfigRewrite, KeepsTheFileAndServesTheNextStart) {
   TempDir files;
   const std::string config = files.write(

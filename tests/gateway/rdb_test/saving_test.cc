@@ -1,6 +1,8 @@
 // Saves, save points, and what `fusee up` does when it starts and stops.
 #include <algorithm>
 #include <csignal>
+#include <filesystem>
+#include <fstream>
 #include <thread>
 
 #include "gateway/config/config_file.h"
@@ -94,6 +96,15 @@ TEST_F(Saving, ShutdownStopsTheClusterAndSavesAsTold) {
     EXPECT_EQ(cluster.process().wait(), 0);
     EXPECT_EQ(saved_keys(), keys) << request;
   }
+}
+
+TEST(PlainShutdown, SparesAFileThatTheClusterNeverLoaded) {
+  const LocalCluster cluster;
+  RedisClient client(cluster.port());
+  std::ofstream(cluster.dir() + "/dump.rdb") << "someone's only copy";
+  ASSERT_EQ(client.call("CONFIG SET save '3600 1'"), kOk);
+  EXPECT_TRUE(client.call("SHUTDOWN").starts_with("-ERR Errors trying to SHUTDOWN"));
+  EXPECT_EQ(std::filesystem::file_size(cluster.dir() + "/dump.rdb"), 19U);
 }
 
 TEST_F(Saving, SavePointsCountTheChangesOfAllGateways) {
