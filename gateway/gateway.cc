@@ -105,7 +105,16 @@ void serve(GatewayState& gateway, EventLoop& loop, const GatewayOptions& options
     gateway.bus.announce_leave();
     run_finally([&] { gateway.session.leave(); }, [&] { gateway.bus.stop(); });
   };
-  run_finally(run, leave);
+  // If leaving fails too, the nodes on shm may kill this process before main() has the error.
+  const auto run_and_report = [&] {
+    try {
+      run();
+    } catch (const DataLost& error) {
+      log_warning(error.what());
+      throw;
+    }
+  };
+  run_finally(run_and_report, leave);
 }
 
 }  // namespace

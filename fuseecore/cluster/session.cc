@@ -6,6 +6,7 @@
 #include "fuseecore/cluster/membership.h"
 #include "fuseecore/cluster/node_links.h"
 #include "fuseecore/runtime/finally.h"
+#include "fuseecore/runtime/log.h"
 #include "fuseecore/runtime/sync.h"
 
 namespace fusee {
@@ -49,7 +50,13 @@ struct Session::State {
     });
     changed.wait([this] { return client || breakage; });
     if (!client) throw std::runtime_error(*breakage);
-    client->start();
+    try {
+      client->start();
+    } catch (const std::exception& error) {
+      // On shm the nodes may kill this process before its caller can say why it failed.
+      log_warning(std::string("Cannot take a seat: ") + error.what());
+      throw;
+    }
     started = true;
   }
 
