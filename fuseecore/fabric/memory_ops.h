@@ -4,6 +4,10 @@
 #include <cstdint>
 #include <cstring>
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 #include "fuseecore/fabric/fabric.h"
 
 // The four verbs on memory that other processes use at the same time.
@@ -23,14 +27,30 @@ inline bool whole_words(const std::byte* place, size_t length) {
   return (reinterpret_cast<uintptr_t>(place) | length) % kWordBytes == 0;
 }
 
-// memcpy does not promise to move an aligned word in one piece, so words go one by one.
+// How much can move two words at a time. On x86 an aligned move of 16 bytes tears neither word,
+// and is ordered as any other.
+inline size_t paired_bytes(const std::byte* place, size_t length) {
+  constexpr size_t kPairBytes = 2 * kWordBytes;
+  return reinterpret_cast<uintptr_t>(place) % kPairBytes == 0 ? length - length % kPairBytes : 0;
+}
+
+// memcpy does not promise to move an aligned word in one piece.
 inline void read(std::byte* from, void* into, size_t length) {
   if (!whole_words(from, length)) {
     std::memcpy(into, from, length);
     return;
   }
-#pragma GCC unroll 4
-  for (size_t done = 0; done < length; done += kWordBytes) {
+  size_t done = 0;
+#ifdef __SSE2__
+  const size_t paired = paired_bytes(from, length);
+#pragma GCC unroll 8
+  for (; done < paired; done += sizeof(__m128i)) {
+    _mm_storeu_si128(reinterpret_cast<__m128i*>(static_cast<std::byte*>(into) + done),
+                     *reinterpret_cast<const volatile __m128i*>(from + done));
+  }
+  __atomic_signal_fence(__ATOMIC_ACQUIRE);
+#endif
+  for (; done < length; done += kWordBytes) {
     const uint64_t word = __atomic_load_n(word_at(from + done), __ATOMIC_ACQUIRE);
     std::memcpy(static_cast<std::byte*>(into) + done, &word, kWordBytes);
   }
@@ -45,8 +65,16 @@ inline void write(std::byte* into, const void* from, size_t length) {
     std::memcpy(into, from, length);
     return;
   }
-#pragma GCC unroll 4
-  for (size_t done = 0; done < length; done += kWordBytes) {
+  size_t done = 0;
+#ifdef __SSE2__
+  __atomic_signal_fence(__ATOMIC_RELEASE);
+  const size_t paired = paired_bytes(into, length);
+  for (; done < paired; done += sizeof(__m128i)) {
+    *reinterpret_cast<volatile __m128i*>(into + done) = _mm_loadu_si128(
+        reinterpret_cast<const __m128i*>(static_cast<const std::byte*>(from) + done));
+  }
+#endif
+  for (; done < length; done += kWordBytes) {
     uint64_t word = 0;
     std::memcpy(&word, static_cast<const std::byte*>(from) + done, kWordBytes);
     __atomic_store_n(word_at(into + done), word, __ATOMIC_RELEASE);

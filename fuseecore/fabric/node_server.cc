@@ -6,8 +6,32 @@
 #include <utility>
 
 #include "fuseecore/cluster/wire.h"
+#include "fuseecore/runtime/prefetch.h"
 
 namespace fusee {
+namespace {
+
+constexpr size_t kFramesPrefetched = 64;
+
+// Parses the first frames of `input`, takes them off it, and fetches the memory that they touch.
+ParsedFrame::Outcome take_frames(std::string_view& input, const Mapping& memory,
+                                 std::vector<Verb>& verbs) {
+  PrefetchBurst burst;
+  auto outcome = ParsedFrame::Outcome::complete;
+  for (verbs.clear(); verbs.size() < kFramesPrefetched;) {
+    const ParsedFrame frame = parse_frame(input, memory.bytes);
+    outcome = frame.outcome;
+    if (outcome != ParsedFrame::Outcome::complete) break;
+    input.remove_prefix(frame.bytes);
+    verbs.push_back(frame.verb);
+    if (frame.verb.op != VerbOp::call)
+      burst.add(memory.base + frame.verb.offset, frame.verb.length);
+  }
+  burst.issue();
+  return outcome;
+}
+
+}  // namespace
 
 NodeServer::NodeServer(EventLoop& loop, const ExportOptions& options, std::string secret,
                        const SharedMemory& memory)
@@ -68,6 +92,7 @@ void NodeServer::serve(Socket& socket) {
 void NodeServer::execute_frames(Socket& socket) {
   const auto input = std::make_unique_for_overwrite<char[]>(kLinkBufferBytes);
   const auto output = std::make_unique_for_overwrite<char[]>(kLinkBufferBytes);
+  std::vector<Verb> verbs;
   size_t filled = 0;
   size_t answered = 0;
   const auto flush = [&] { return socket.write_all({output.get(), std::exchange(answered, 0)}); };
@@ -75,15 +100,17 @@ void NodeServer::execute_frames(Socket& socket) {
   while (const size_t count = socket.read_some({&input[filled], kLinkBufferBytes - filled})) {
     const bool more_waits = filled + count == kLinkBufferBytes;
     std::string_view rest(input.get(), filled + count);
-    ParsedFrame frame;
-    while ((frame = parse_frame(rest, memory_.bytes)).outcome == ParsedFrame::Outcome::complete) {
-      answered += answer(frame.verb, &output[answered]);
-      rest.remove_prefix(frame.bytes);
-      if (kLinkBufferBytes - answered >= kMaxFrameBytes) continue;
-      loop_.yield();
-      if (!flush()) return;
+    auto outcome = ParsedFrame::Outcome::complete;
+    while (outcome == ParsedFrame::Outcome::complete) {
+      outcome = take_frames(rest, memory_, verbs);
+      for (const Verb& verb : verbs) {
+        answered += answer(verb, &output[answered]);
+        if (kLinkBufferBytes - answered >= kMaxFrameBytes) continue;
+        loop_.yield();
+        if (!flush()) return;
+      }
     }
-    if (frame.outcome == ParsedFrame::Outcome::rejected) {
+    if (outcome == ParsedFrame::Outcome::rejected) {
       output[answered++] = static_cast<char>(FabricStatus::rejected);
       flush();
       throw std::runtime_error("it sent a verb that is malformed, misaligned or out of bounds");

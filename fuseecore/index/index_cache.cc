@@ -14,13 +14,7 @@ constexpr uint16_t kInvalidBeforeBypass = 2;
 
 // Where the buckets are a load away, a hint costs a cache miss and saves nothing.
 IndexCache::IndexCache(Pool& pool)
-    : pool_(pool),
-      entries_(pool.mapped() ? 0 : (pool.tuning().cache_entries + kWays - 1) / kWays * kWays) {}
-
-std::span<IndexCache::Entry, IndexCache::kWays> IndexCache::set_of(KeyHash hash) {
-  const size_t set = hash.tag() * (entries_.size() / kWays) >> 32;
-  return std::span(entries_).subspan(set * kWays).first<kWays>();
-}
+    : pool_(pool), sets_(pool.mapped() ? 0 : (pool.tuning().cache_entries + kWays - 1) / kWays) {}
 
 IndexCache::Entry* IndexCache::entry_of(KeyHash hash) {
   for (Entry& entry : set_of(hash)) {
@@ -62,7 +56,7 @@ void IndexCache::remember(KeyHash hash, Hint hint) {
 }
 
 void IndexCache::clear() {
-  std::ranges::fill(entries_, Entry{});
+  std::ranges::fill(sets_, Set{});
 }
 
 void IndexCache::forget(KeyHash hash) {

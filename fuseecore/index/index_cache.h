@@ -1,12 +1,13 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <optional>
-#include <span>
 #include <vector>
 
 #include "fuseecore/index/key_id.h"
 #include "fuseecore/pool/pool.h"
+#include "fuseecore/runtime/prefetch.h"
 
 namespace fusee {
 
@@ -22,9 +23,12 @@ class IndexCache {
 
   explicit IndexCache(Pool& pool);
 
-  [[nodiscard]] bool enabled() const { return !entries_.empty(); }
+  [[nodiscard]] bool enabled() const { return !sets_.empty(); }
   // The rest needs enabled(). This counts as an access.
   std::optional<Hint> find(KeyHash hash);
+  void prefetch(KeyHash hash, PrefetchBurst& burst) {
+    burst.add(reinterpret_cast<const std::byte*>(&set_of(hash)), sizeof(Set));
+  }
   void note_invalid(KeyHash hash);
   void remember(KeyHash hash, Hint hint);
   void forget(KeyHash hash);
@@ -41,11 +45,13 @@ class IndexCache {
     uint32_t last_use = 0;
   };
 
-  std::span<Entry, kWays> set_of(KeyHash hash);
+  struct alignas(kCacheLineBytes) Set : std::array<Entry, kWays> {};
+
+  Set& set_of(KeyHash hash) { return sets_[hash.tag() * sets_.size() >> 32]; }
   Entry* entry_of(KeyHash hash);
 
   Pool& pool_;
-  std::vector<Entry> entries_;
+  std::vector<Set> sets_;
   uint32_t uses_ = 0;
 };
 

@@ -8,33 +8,68 @@
 
 namespace fusee {
 
-uint32_t matching_slots(const Buckets& buckets, uint32_t fingerprint) {
-  uint32_t matches = 0;
 #ifdef __SSE2__
-  // The fingerprint lies in the upper half of a word, so one comparison covers four words.
-  const auto upper_half = [](uint32_t field) {
-    return _mm_set1_epi32(
-        static_cast<int>(Word::pointer(WordKind::empty, {}, field, 0).bits() >> 32));
+namespace {
+
+// The kind, the depth and the fingerprint lie in the upper half of a word, so one comparison
+// covers four words.
+__m128i upper_halves(const void* four_words) {
+  const auto* halves = static_cast<const float*>(four_words);
+  return _mm_castps_si128(
+      _mm_shuffle_ps(_mm_loadu_ps(halves), _mm_loadu_ps(halves + 4), _MM_SHUFFLE(3, 1, 3, 1)));
+}
+
+__m128i four_times_upper_half(Word word) {
+  return _mm_set1_epi32(static_cast<int>(word.bits() >> 32));
+}
+
+uint32_t matching_in_half(const std::byte* words, uint32_t fingerprint) {
+  const auto pattern = [](uint32_t field) {
+    return four_times_upper_half(Word::pointer(WordKind::empty, {}, field, 0));
   };
-  const __m128i mask = upper_half((1U << Word::kFingerprintBits) - 1);
-  const __m128i wanted = upper_half(fingerprint);
+  const auto match = [&](size_t first) {
+    const __m128i uppers = upper_halves(words + first * sizeof(Word));
+    const __m128i same = _mm_cmpeq_epi32(
+        _mm_and_si128(uppers, pattern((1U << Word::kFingerprintBits) - 1)), pattern(fingerprint));
+    return _mm_andnot_si128(_mm_cmpeq_epi32(_mm_srli_epi32(uppers, 30), _mm_setzero_si128()), same);
+  };
+  static_assert(kCombinedWords == 16);
+  return static_cast<uint32_t>(_mm_movemask_epi8(
+      _mm_packs_epi16(_mm_packs_epi32(match(0), match(4)), _mm_packs_epi32(match(8), match(12)))));
+}
+
+}  // namespace
+
+bool shows_split(const Buckets& buckets, uint32_t depth) {
+  const __m128i depth_bits = four_times_upper_half(Word::empty(0, 31));
+  const __m128i limit = four_times_upper_half(Word::empty(0, depth));
+  __m128i deeper = _mm_setzero_si128();
 #pragma GCC unroll 8
   for (size_t i = 0; i < buckets.size(); i += 4) {
-    const auto* words = reinterpret_cast<const float*>(&buckets[i]);
-    const __m128i uppers = _mm_castps_si128(
-        _mm_shuffle_ps(_mm_loadu_ps(words), _mm_loadu_ps(words + 4), _MM_SHUFFLE(3, 1, 3, 1)));
-    const __m128i same = _mm_cmpeq_epi32(_mm_and_si128(uppers, mask), wanted);
-    const __m128i empty = _mm_cmpeq_epi32(_mm_srli_epi32(uppers, 30), _mm_setzero_si128());
-    matches |=
-        static_cast<uint32_t>(_mm_movemask_ps(_mm_castsi128_ps(_mm_andnot_si128(empty, same))))
-        << i;
+    deeper = _mm_or_si128(
+        deeper, _mm_cmpgt_epi32(_mm_and_si128(upper_halves(&buckets[i]), depth_bits), limit));
   }
+  return _mm_movemask_epi8(deeper) != 0;
+}
 #else
-  for (size_t i = 0; i < buckets.size(); ++i) {
-    matches |= static_cast<uint32_t>(buckets[i].points_with(fingerprint)) << i;
+static uint32_t matching_in_half(const std::byte* words, uint32_t fingerprint) {
+  uint32_t matches = 0;
+  for (size_t i = 0; i < kCombinedWords; ++i) {
+    const auto word = load_unaligned<Word>(reinterpret_cast<const char*>(words) + i * sizeof(Word));
+    matches |= static_cast<uint32_t>(word.points_with(fingerprint)) << i;
   }
-#endif
   return matches;
+}
+
+bool shows_split(const Buckets& buckets, uint32_t depth) {
+  return shows_split(std::span<const Word>(buckets), depth);
+}
+#endif
+
+uint32_t matching_slots(const std::byte* first_half, const std::byte* second_half,
+                        uint32_t fingerprint) {
+  return matching_in_half(first_half, fingerprint) | matching_in_half(second_half, fingerprint)
+                                                         << kCombinedWords;
 }
 
 void require_intact(const Pool& pool, const ObjectHeader& object, SizeClass size_class) {
@@ -48,6 +83,7 @@ void require_intact(const Pool& pool, const ObjectHeader& object, SizeClass size
 void Locator::locate(std::span<Lookup* const> lookups, uint64_t own_attempt) {
   guesses_.clear();
   const uint64_t view = batch_.view();
+  if (cache_.enabled() && lookups.size() > 1) prefetch_hints(lookups);
   for (Lookup* lookup : lookups) {
     lookup->state = Lookup::State::absent;
     lookup->object = nullptr;
@@ -69,7 +105,9 @@ void Locator::locate(std::span<Lookup* const> lookups, uint64_t own_attempt) {
   candidates_.clear();
   for (Lookup* lookup : lookups) {
     if (lookup->state == Lookup::State::found) continue;
-    uint32_t matches = matching_slots(lookup->buckets, lookup->key.hash.fingerprint());
+    const auto* words = reinterpret_cast<const std::byte*>(lookup->buckets.data());
+    uint32_t matches =
+        matching_slots(words, words + sizeof(Buckets) / 2, lookup->key.hash.fingerprint());
     for (; matches != 0; matches &= matches - 1) {
       const auto index = static_cast<uint32_t>(std::countr_zero(matches));
       const Word word = lookup->buckets[index];
@@ -107,6 +145,12 @@ void Locator::reread_stale(std::span<Lookup* const> lookups) {
     batch_.run();
   }
   throw Corruption("a bucket disagrees with its subtable");
+}
+
+void Locator::prefetch_hints(std::span<Lookup* const> lookups) {
+  PrefetchBurst burst;
+  for (const Lookup* lookup : lookups) cache_.prefetch(lookup->key.hash, burst);
+  burst.issue();
 }
 
 void Locator::guess_from_cache(Lookup& lookup) {

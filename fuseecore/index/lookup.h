@@ -57,9 +57,12 @@ inline bool shows_split(std::span<const Word> words, uint32_t depth) {
   for (const Word word : words) below_zero |= limit - (word.bits() & kDepthBits);
   return (below_zero >> 63) != 0;
 }
+bool shows_split(const Buckets& buckets, uint32_t depth);
 
-// A bit for each word that points to an object with this fingerprint.
-uint32_t matching_slots(const Buckets& buckets, uint32_t fingerprint);
+// A bit for each word that points to an object with this fingerprint. The halves may lie in the
+// pool if the answer serves only as a hint.
+uint32_t matching_slots(const std::byte* first_half, const std::byte* second_half,
+                        uint32_t fingerprint);
 
 // Finds keys in the index, any number in the same two round trips, or one on a cache hit.
 //
@@ -87,6 +90,7 @@ class Locator {
 
   void read_buckets(Lookup& lookup);
   void reread_stale(std::span<Lookup* const> lookups);
+  void prefetch_hints(std::span<Lookup* const> lookups);
   void guess_from_cache(Lookup& lookup);
   void check(const Guess& guess);
   void examine(const Candidate& candidate, uint64_t own_attempt);

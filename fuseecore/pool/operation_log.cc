@@ -13,14 +13,8 @@ namespace {
 // On a full pool, every write would otherwise ask every node.
 constexpr Micros kRefusalMemory{1000};
 
-void prefetch_for_writing(const Pool& pool, Address object, size_t bytes) {
-  for (uint32_t replica = 0; replica < pool.geometry().replicas; ++replica) {
-    const std::byte* start = pool.peek(object, replica);
-    prefetch_line(start);
-    prefetch_line(start + std::min<size_t>(bytes, 128) - 1);
-    prefetch_line(pool.peek(pool.layout().state_of(object), replica));
-  }
-}
+constexpr size_t kPlacesPrefetched = 16;
+constexpr size_t kPlaceBytesPrefetched = 4096;
 
 }  // namespace
 
@@ -91,6 +85,21 @@ Address OperationLog::promise(ListId list) {
   return address;
 }
 
+// Freed places are scattered, so each would miss the caches on every replica.
+void OperationLog::prefetch_places(ListId list) {
+  const size_t bytes = bytes_of(class_of(list));
+  const size_t count = std::clamp<size_t>(kPlaceBytesPrefetched / bytes, 1, kPlacesPrefetched);
+  PrefetchBurst burst;
+  slabs_.preview(list, count, [&](Address object) {
+    for (uint32_t replica = 0; replica < pool_.geometry().replicas; ++replica) {
+      burst.add(pool_.peek(object, replica), bytes);
+      burst.add(pool_.peek(pool_.layout().state_of(object), replica));
+    }
+  });
+  burst.issue();
+  prefetched_places_[static_cast<size_t>(list)] = static_cast<uint8_t>(count);
+}
+
 void OperationLog::start_list(ListId list) {
   const Address head = promise(list);
   const std::scoped_lock lock(checkpoint_mutex_);
@@ -136,10 +145,13 @@ ObjectRef LogWriter::append(ObjectHeader& object, Arena arena, SizeClass size_cl
     throw std::length_error("an object is larger than this pool's blocks");
   }
   const ListId list = list_with_room(arena, size_class);
+  if (log_.pool_.direct()) {
+    uint8_t& prefetched = log_.prefetched_places_[static_cast<size_t>(list)];
+    if (prefetched == 0) log_.prefetch_places(list);
+    --prefetched;
+  }
   const Address next = log_.promise(list);
   const Address address = std::exchange(log_.tails_[static_cast<size_t>(list)], next);
-  const Pool& pool = log_.pool_;
-  if (pool.direct()) prefetch_for_writing(pool, next, bytes_of(size_class));
 
   object.write_id = last_id_ = log_.last_entry_id_ = log_.next_id();
   object.won = 0;

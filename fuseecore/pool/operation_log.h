@@ -63,6 +63,7 @@ class OperationLog {
     return tails_[static_cast<size_t>(list)] && slabs_.has_free(list);
   }
   Address promise(ListId list);
+  void prefetch_places(ListId list);
   void start_list(ListId list);
   void write_checkpoint();
 
@@ -73,6 +74,7 @@ class OperationLog {
   uint64_t id_limit_ = 0;
   uint64_t last_entry_id_ = 0;
   std::array<Address, kLists> tails_{};
+  std::array<uint8_t, kLists> prefetched_places_{};
   std::array<Micros, kArenas> refused_until_{};
   Checkpoint checkpoint_;
   Checkpoint cut_;

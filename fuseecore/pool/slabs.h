@@ -65,6 +65,21 @@ class Slabs {
   [[nodiscard]] bool has_free(ListId list) const { return !open(list).empty(); }
   // Needs has_free(list).
   Address take(ListId list);
+  // Calls visit(address) for the objects that the next `count` calls of take() would give now.
+  template <typename Visitor>
+  void preview(ListId list, size_t count, Visitor visit) const {
+    for (const Slab* slab : open(list)) {
+      const Address start = layout_.block_start(slab->block);
+      for (size_t i = slab->freed.size(); i > 0 && count > 0; --count) {
+        visit(start + slab->freed[--i] * Address::kUnitBytes);
+      }
+      for (uint64_t i = slab->capacity - slab->untouched; i < slab->capacity && count > 0;
+           --count) {
+        visit(start + i++ * bytes_of(class_of(list)));
+      }
+      if (count == 0) return;
+    }
+  }
   // A freed object first waits in limbo.
   void enter_limbo(Slab& slab) {
     ++slab.in_limbo;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <exception>
+#include <span>
 #include <utility>
 
 #include "fuseecore/runtime/fiber.h"
@@ -12,6 +13,7 @@ namespace {
 
 // Address space only: a page costs memory once it is touched.
 constexpr size_t kStackBytes = size_t{256} << 10;
+constexpr size_t kGroupFibers = 16;
 
 }  // namespace
 
@@ -82,6 +84,12 @@ void Scheduler::yield() {
   current_->context->suspend();
 }
 
+void Scheduler::defer() {
+  if (next_in_group_ == group_.size()) return;
+  group_.push_back(current_);
+  current_->context->suspend();
+}
+
 bool Scheduler::drive(const std::function<void()>& main, const std::function<bool()>& wait) {
   bool done = false;
   std::exception_ptr failure;
@@ -109,10 +117,15 @@ void Scheduler::run_ready() {
     }
   }
   running_.swap(ready_);
-  for (Fiber* fiber : running_) {
-    current_ = fiber;
-    fiber->context->resume();
-    if (fiber->context->finished()) fibers_.erase(fiber->position);
+  for (std::span<Fiber*> rest = running_; !rest.empty();) {
+    const auto some = rest.first(std::min(rest.size(), kGroupFibers));
+    rest = rest.subspan(some.size());
+    group_.assign(some.begin(), some.end());
+    for (next_in_group_ = 0; next_in_group_ < group_.size();) {
+      Fiber* fiber = current_ = group_[next_in_group_++];
+      fiber->context->resume();
+      if (fiber->context->finished()) fibers_.erase(fiber->position);
+    }
   }
   current_ = nullptr;
   running_.clear();

@@ -42,6 +42,9 @@ class Scheduler {
   void sleep(Micros duration);
   // Lets other fibers and pending I/O run.
   void yield();
+  // Lets the next few fibers of this turn run, without waiting for I/O. Those that defer go on in
+  // the order in which they came, so that like work is done together.
+  void defer();
 
  protected:
   // Runs `main` on a fiber, and `wait` between turns. Rethrows what `main` throws. False if `wait`
@@ -60,6 +63,8 @@ class Scheduler {
   std::list<Fiber> fibers_;
   std::vector<Fiber*> ready_;
   std::vector<Fiber*> running_;
+  std::vector<Fiber*> group_;  // a few of them, and again each one that has deferred
+  size_t next_in_group_ = 0;
   std::multimap<Micros, Fiber*> deadlines_;
   Fiber* current_ = nullptr;
   uint64_t random_state_;

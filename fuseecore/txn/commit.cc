@@ -1,5 +1,6 @@
 #include "fuseecore/txn/commit.h"
 
+#include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 
 #include "fuseecore/tree/byte_tree.h"

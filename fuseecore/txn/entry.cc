@@ -1,17 +1,18 @@
 #include "fuseecore/txn/entry.h"
 
+#include <bit>
+
 namespace fusee {
 
 Entry* Entries::find(const KeyId& key) const {
-  if (used_.size() <= kSearchedInOrder) {
+  if (chains_.empty()) {
     for (Entry* entry : used_) {
       if (entry->lookup.key == key) return entry;
     }
     return nullptr;
   }
-  const auto first = by_hash_.find(key.hash.bits);
-  Entry* entry = first == by_hash_.end() ? nullptr : first->second;
-  while (entry != nullptr && entry->lookup.key != key) entry = entry->same_hash;
+  Entry* entry = chains_[chain_of(key)];
+  while (entry != nullptr && entry->lookup.key != key) entry = entry->next_in_chain;
   return entry;
 }
 
@@ -29,20 +30,22 @@ Entry& Entries::add(const KeyId& key) {
   entry.intent = {};
   used_.push_back(&entry);
 
-  if (used_.size() == kSearchedInOrder + 1) {
-    for (Entry* earlier : used_) index(*earlier);
-  } else if (used_.size() > kSearchedInOrder) {
+  if (used_.size() <= kSearchedInOrder) return entry;
+  if (2 * used_.size() <= chains_.size()) {
     index(entry);
+  } else {
+    chains_.assign(std::bit_ceil(4 * used_.size()), nullptr);
+    for (Entry* known : used_) index(*known);
   }
   return entry;
 }
 
 void Entries::index(Entry& entry) {
-  entry.same_hash = std::exchange(by_hash_[entry.lookup.key.hash.bits], &entry);
+  entry.next_in_chain = std::exchange(chains_[chain_of(entry.lookup.key)], &entry);
 }
 
 void Entries::clear() {
-  if (used_.size() > kSearchedInOrder) by_hash_.clear();
+  chains_.clear();
   used_.clear();
   if (storage_.size() > kKeptForReuse) storage_.resize(kKeptForReuse);
 }

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
-
 #include <memory>
 #include <optional>
 #include <span>
@@ -34,7 +32,7 @@ struct Entry {
   Word intent;   // this attempt's word in the key's slot; empty if it has none there
   Word outcome;  // what the slot is to hold once the attempt has committed
 
-  Entry* same_hash = nullptr;
+  Entry* next_in_chain = nullptr;
 
   [[nodiscard]] bool found() const { return lookup.state == Lookup::State::found; }
   // Null if the key is absent in the pool.
@@ -66,11 +64,14 @@ class Entries {
   static constexpr size_t kSearchedInOrder = 8;
   static constexpr size_t kKeptForReuse = 256;
 
+  [[nodiscard]] size_t chain_of(const KeyId& key) const {
+    return key.hash.bits & (chains_.size() - 1);
+  }
   void index(Entry& entry);
 
   std::vector<std::unique_ptr<Entry>> storage_;
   std::vector<Entry*> used_;
-  absl::flat_hash_map<uint64_t, Entry*> by_hash_;
+  std::vector<Entry*> chains_;  // a power of two of them; none while the entries are few
 };
 
 }  // namespace fusee

@@ -15,7 +15,8 @@ namespace {
 constexpr uint64_t kMinScanSteps = 8;
 constexpr uint64_t kRandomSample = 16;
 constexpr size_t kPrefetchedAtOnce = 32;
-constexpr size_t kLineBytes = 64;
+constexpr size_t kPrefetchedObjectBytes = 256;
+constexpr size_t kCombinedBytes = kCombinedWords * sizeof(Word);
 
 // Takes one step under a pin of its own, and returns how many keys it visited.
 uint64_t visit_step(Core& core, Batch& batch, Scanner& scanner, uint32_t db, ScanCursor& cursor,
@@ -41,40 +42,26 @@ uint64_t visit_step(Core& core, Batch& batch, Scanner& scanner, uint32_t db, Sca
 }
 
 struct Target {
-  uint32_t fingerprint = 0;
+  uint32_t fingerprint;
   std::array<Address, 2> buckets;
+  std::array<const std::byte*, 2> on_primary;
 };
 
-void prefetch_buckets(const Pool& pool, const Target& target, uint32_t replica) {
-  for (const Address start : target.buckets) {
-    const std::byte* place = pool.peek(start, replica);
-    prefetch_line(place);
-    prefetch_line(place + kLineBytes);
-  }
-}
-
 // Whatever these words point to is only touched, never read, so no pin is needed.
-void prefetch_objects(const Pool& pool, const Target& target, bool for_writing) {
-  Buckets words;
-  for (size_t half = 0; half < 2; ++half) {
-    std::memcpy(static_cast<void*>(&words[half * kCombinedWords]),
-                pool.peek(target.buckets[half], kPrimary), kCombinedWords * sizeof(Word));
-  }
-  uint32_t matches = matching_slots(words, target.fingerprint);
-  for (uint32_t backup = 1; for_writing && matches == 0 && backup < pool.geometry().replicas;
-       ++backup) {
-    prefetch_buckets(pool, target, backup);
+void add_objects(PrefetchBurst& burst, const Pool& pool, const Target& target, uint32_t backups) {
+  uint32_t matches = matching_slots(target.on_primary[0], target.on_primary[1], target.fingerprint);
+  for (uint32_t backup = 1; matches == 0 && backup <= backups; ++backup) {
+    for (const Address start : target.buckets) burst.add(pool.peek(start, backup), kCombinedBytes);
   }
   for (; matches != 0; matches &= matches - 1) {
-    const size_t index = std::countr_zero(matches);
-    const std::byte* object = pool.peek(words[index].address(), kPrimary);
-    prefetch_line(object);
-    prefetch_line(object + std::min(bytes_of(words[index].size_class()), 128U) - 1);
-    if (!for_writing) continue;
-    const Address slot =
-        target.buckets[index / kCombinedWords] + index % kCombinedWords * sizeof(Word);
-    for (uint32_t backup = 1; backup < pool.geometry().replicas; ++backup) {
-      prefetch_line(pool.peek(slot, backup));
+    const size_t half = std::countr_zero(matches) / kCombinedWords;
+    const size_t offset = std::countr_zero(matches) % kCombinedWords * sizeof(Word);
+    Word word;
+    std::memcpy(static_cast<void*>(&word), target.on_primary[half] + offset, sizeof word);
+    burst.add(pool.peek(word.address(), kPrimary),
+              std::min<size_t>(bytes_of(word.size_class()), kPrefetchedObjectBytes));
+    for (uint32_t backup = 1; backup <= backups; ++backup) {
+      burst.add(pool.peek(target.buckets[half] + offset, backup));
     }
   }
 }
@@ -134,6 +121,7 @@ KeyCounts key_counts(Core& core) {
 void prefetch(const Core& core, std::span<const Key> keys, bool for_writing) {
   const Geometry& geometry = core.pool.geometry();
   std::array<Target, kPrefetchedAtOnce> targets;
+  PrefetchBurst burst;
   while (!keys.empty()) {
     size_t count = 0;
     for (; !keys.empty() && count < targets.size(); keys = keys.subspan(1)) {
@@ -143,12 +131,19 @@ void prefetch(const Core& core, std::span<const Key> keys, bool for_writing) {
       const Address subtable = core.directory.find(hash.tag()).subtable;
       const auto starts = hash.buckets(geometry.subtable_groups);
       Target& target = targets[count++];
-      target = {hash.fingerprint(), {slot_at(subtable, starts[0]), slot_at(subtable, starts[1])}};
-      prefetch_buckets(core.pool, target, kPrimary);
+      target.fingerprint = hash.fingerprint();
+      for (size_t half = 0; half < 2; ++half) {
+        target.buckets[half] = slot_at(subtable, starts[half]);
+        target.on_primary[half] = core.pool.peek(target.buckets[half], kPrimary);
+        burst.add(target.on_primary[half]);
+        burst.add(target.on_primary[half] + kCacheLineBytes);
+      }
     }
+    burst.issue();
     for (const Target& target : std::span(targets).first(count)) {
-      prefetch_objects(core.pool, target, for_writing);
+      add_objects(burst, core.pool, target, for_writing ? geometry.replicas - 1 : 0);
     }
+    burst.issue();
   }
 }
 

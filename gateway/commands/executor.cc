@@ -17,6 +17,17 @@ void invoke(Call::Context& context, const RequestBatch& batch, const Request& re
   invoke(context, *request.command, batch.words_of(request));
 }
 
+// How many of the first requests name the first key and no other.
+size_t count_on_one_key(std::span<const Request> requests, std::span<const Key> keys,
+                        size_t first_key) {
+  size_t count = 0;
+  while (count < requests.size() && requests[count].keys_end == first_key + count + 1 &&
+         (count == 0 || keys[first_key + count].name == keys[first_key].name)) {
+    ++count;
+  }
+  return count;
+}
+
 }  // namespace
 
 Executor::Executor(GatewayState& gateway, Peer& peer)
@@ -30,6 +41,25 @@ inline bool Executor::fits_a_run(const RequestBatch& batch, const Request& reque
   return request.command != nullptr && request.command->scope == Scope::transaction &&
          (peer_.unrestricted ||
           gateway_.access->clears(peer_, *request.command, batch.words_of(request)));
+}
+
+void Executor::wait_for_company(const RequestBatch& batch) {
+  if (merges_) return;
+  std::vector<Key>& keys = gateway_.expected_keys;
+  if (batch.requests.size() <= kMaxShortBatch) {
+    for (const Request& request : batch.requests) {
+      if (request.command == nullptr || request.word_count > kMaxRunKeys) continue;
+      gateway_.expects_writes |= (request.command->flags & flag::kWrite) != 0;
+      request.command->for_each_key(batch.words_of(request), [&](std::string_view name, auto&) {
+        keys.push_back({peer_.db, name});
+      });
+    }
+  }
+  // The first to go on prefetches for all, whose requests stay in place until they have.
+  gateway_.scheduler.defer();
+  if (keys.empty()) return;
+  gateway_.client.prefetch(keys, std::exchange(gateway_.expects_writes, false));
+  keys.clear();
 }
 
 void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
@@ -51,7 +81,9 @@ void Executor::answer_next(RequestBatch& batch, ByteQueue& output) {
   }
   const Run run = plan_run(batch);
   context.over_limit = (run.flags & flag::kDenyOom) != 0 && stays_over_limit();
-  if (!merges_ || !answer_merged(context, batch, run)) answer_separately(context, batch, run);
+  if (!merges_ || !answer_merged(context, batch, run.requests, batch.keys)) {
+    answer_separately(context, batch, run);
+  }
   peer_.last_command = batch.requests[batch.answered - 1].command;
 }
 
@@ -86,15 +118,29 @@ Executor::Run Executor::plan_run(RequestBatch& batch) const {
 void Executor::answer_separately(Call::Context& context, RequestBatch& batch, const Run& run) {
   Client& client = gateway_.client;
   const std::span<const Key> keys = batch.keys;
-  if (keys.size() > 1)
-    client.prefetch(keys.first(std::min(keys.size(), kMaxRunKeys)),
-                    (run.flags & flag::kWrite) != 0);
+  const bool writes = (run.flags & flag::kWrite) != 0;
+  if (keys.size() > 1) client.prefetch(keys.first(std::min(keys.size(), kMaxRunKeys)), writes);
   const size_t reply_limit = context.reply.position() + kMaxRunReplyBytes;
   size_t first_key = 0;
-  for (const Request& request : run.requests) {
+  bool may_share = writes && !merges_;
+  for (std::span<const Request> rest = run.requests; !rest.empty(); rest = rest.subspan(1)) {
+    const Request& request = rest.front();
     const size_t start = context.reply.position();
     if (start >= reply_limit) return;
     const auto own_keys = keys.subspan(first_key, request.keys_end - first_key);
+    // Blocked clients are served between one command and the next.
+    const size_t sharing =
+        may_share && !messaging_.has_listeners() ? count_on_one_key(rest, keys, first_key) : 0;
+    if (sharing > 1) {
+      const size_t earlier = batch.answered;
+      may_share = answer_merged(context, batch, rest.first(sharing), own_keys);
+      if (may_share) {
+        if (unsettled_) return;
+        rest = rest.subspan(batch.answered - earlier - 1);
+        first_key = rest.front().keys_end;
+        continue;
+      }
+    }
     try {
       client.transact(own_keys, [&](Transaction& db) {
         begin_attempt(context, db, start);
@@ -114,17 +160,17 @@ void Executor::answer_separately(Call::Context& context, RequestBatch& batch, co
 }
 
 // False if nothing was written or answered, and some of the commands may succeed alone.
-bool Executor::answer_merged(Call::Context& context, RequestBatch& batch, const Run& run) {
+bool Executor::answer_merged(Call::Context& context, RequestBatch& batch,
+                             std::span<const Request> requests, std::span<const Key> keys) {
   const size_t start = context.reply.position();
   size_t answered = 0;
   try {
-    const uint32_t conflicts = gateway_.client.transact(batch.keys, [&](Transaction& db) {
+    const uint32_t conflicts = gateway_.client.transact(keys, [&](Transaction& db) {
       begin_attempt(context, db, start);
       answered = 0;
       do {
-        invoke(context, batch, run.requests[answered++]);
-      } while (answered < run.requests.size() &&
-               context.reply.position() - start < kMaxRunReplyBytes);
+        invoke(context, batch, requests[answered++]);
+      } while (answered < requests.size() && context.reply.position() - start < kMaxRunReplyBytes);
     });
     run_limit_ = conflicts == 0 ? std::min(kMaxMerged, run_limit_ + 1 + run_limit_ / 4)
                                 : std::max<size_t>(1, answered / 2);
@@ -133,12 +179,12 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch, const 
     return false;
   } catch (const std::exception&) {
     // The commit may have happened, so none of these commands may run again.
-    answered = run.requests.size();
+    answered = requests.size();
     fail(context, start, answered);
   }
   count(context);
   batch.answered += answered;
-  if (messaging_.has_listeners()) release(batch.keys);
+  if (messaging_.has_listeners()) release(keys);
   return true;
 }
 

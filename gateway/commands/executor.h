@@ -14,14 +14,19 @@ namespace fusee {
 // Answers one connection's requests in order.
 //
 // A run is a stretch of consecutive transactional commands. Where verbs complete inline, its keys
-// are prefetched and each command is a transaction of its own. Where they suspend, the run is one
-// transaction, which keeps the order and costs a fixed number of round trips.
+// are prefetched and each command is a transaction of its own, but for neighbours with the same
+// key, which share one. Where verbs suspend, the run is one transaction, which keeps the order and
+// costs a fixed number of round trips.
 class Executor {
  public:
   Executor(GatewayState& gateway, Peer& peer);
 
   // How many requests are worth parsing together.
   [[nodiscard]] size_t batch_limit() const { return merges_ ? kMaxMerged : kMaxPrefetched; }
+
+  // For a batch that has just come in: lets the other ready connections read theirs, so that the
+  // cache misses of short batches overlap too.
+  void wait_for_company(const RequestBatch& batch);
 
   // Answers the batch's next run, or a first part of it if the replies are large. Throws
   // ReplyTooLarge or std::bad_alloc, after which the connection must close.
@@ -38,6 +43,7 @@ class Executor {
  private:
   static constexpr size_t kMaxPrefetched = 64;
   static constexpr size_t kMaxMerged = 256;
+  static constexpr size_t kMaxShortBatch = 4;
 
   struct Run {
     std::span<const Request> requests;
@@ -61,7 +67,8 @@ class Executor {
   [[nodiscard]] bool fits_a_run(const RequestBatch& batch, const Request& request) const;
   Run plan_run(RequestBatch& batch) const;
   void answer_separately(Call::Context& context, RequestBatch& batch, const Run& run);
-  bool answer_merged(Call::Context& context, RequestBatch& batch, const Run& run);
+  bool answer_merged(Call::Context& context, RequestBatch& batch, std::span<const Request> requests,
+                     std::span<const Key> keys);
   void fail(Call::Context& context, size_t start, size_t commands);
   [[nodiscard]] bool stays_over_limit() const;
   void release(Messaging::Reach reach);

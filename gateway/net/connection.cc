@@ -109,6 +109,8 @@ bool Connection::take_turn() {
   const uint64_t earlier_output = work_->output.size();
   answering_ = true;
   answer();
+  // Replies that leave together wake a client's process once.
+  if (work_->output.size() > earlier_output) gateway_.scheduler.defer();
   answering_ = false;
   const bool finished =
       finishing_ && (work_->input.empty() || work_->output.size() > earlier_output);
@@ -152,7 +154,9 @@ void Connection::answer() {
   while (!needs_input_ && !closing && !blocked && !paused() && work.output.size() < turn_end) {
     if (work.batch.done()) {
       if (requests >= kTurnRequests || !parse_batch()) return;
+      if (requests == 0) executor_.wait_for_company(work.batch);
       requests += executor_.batch_limit();
+      if (closing) return;
     }
     answer_some();
   }

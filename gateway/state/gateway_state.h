@@ -66,6 +66,9 @@ struct GatewayState {
   AccessControl* access = nullptr;
   Monitoring* monitoring = nullptr;
   Persistence* persistence = nullptr;
+  // Of the connections that are about to answer a few requests each, to be prefetched together.
+  std::vector<Key> expected_keys;
+  bool expects_writes = false;
 };
 
 }  // namespace fusee
