@@ -11,3 +11,11 @@ target_link_libraries(
 foreach(part runtime fabric cluster pool index tree txn recovery client)
   add_subdirectory(${part})
 endforeach()
+
+# A request's usual path comes first, so that a unity build compiles it as one and can inline it.
+get_target_property(sources fuseecore SOURCES)
+set(hot ${sources})
+set(hot_names "attempt|client|commit|entry|installer|key_counter|key_id|keyspace|lookup|object")
+list(FILTER hot INCLUDE REGEX "/(${hot_names}|operation_log|runner|slabs|snapshot|workspace)\\.cc$")
+list(REMOVE_ITEM sources ${hot})
+set_property(TARGET fuseecore PROPERTY SOURCES ${hot} ${sources})

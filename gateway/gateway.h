@@ -15,6 +15,7 @@ struct GatewayOptions {
   BusOptions bus;
   Settings settings;
   std::string config_file;
+  uint32_t threads = 1;
   std::string up_dir;                 // of the `fusee up` that runs this process, if one does
   std::optional<uint32_t> up_number;  // among its gateways
   std::optional<FileJob> job;

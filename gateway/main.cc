@@ -82,10 +82,14 @@ int main(int argc, char** argv) try {
   const auto* port = app.add_option("--port", "The port to listen on (6379)")->type_name("N");
   app.add_option("--config", options.config_file, "Settings in redis.conf's syntax; flags win");
   app.add_option("--save", "Save points, as \"SECONDS CHANGES ...\" (none)")->type_name("POINTS");
+  app.add_option("--threads", options.threads, "Threads that serve clients, each with a seat")
+      ->check(CLI::Range(1U, 64U))
+      ->capture_default_str();
   const auto* bus_bind = app.add_option("--bus-bind", options.bus.bind.host,
                                         "Where other gateways connect (127.0.0.1, or the address "
                                         "that faces a master on another host)");
-  app.add_option("--bus-port", options.bus.bind.port, "The port for other gateways; 0 picks one");
+  app.add_option("--bus-port", options.bus.bind.port,
+                 "The port for other gateways, plus one for each further thread; 0 picks them");
   app.add_option("--bus-advertise", options.bus.advertise,
                  "The host that other gateways connect to, if not --bus-bind");
   fusee::add_rdma_flags(app, options.session.rdma);

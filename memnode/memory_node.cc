@@ -1,6 +1,7 @@
 #include "memnode/memory_node.h"
 
 #include <fmt/core.h>
+#include <sched.h>
 
 #include <optional>
 
@@ -18,6 +19,15 @@ namespace {
 // Long enough to start the hosts of a cluster by hand, in any order.
 constexpr Micros kJoinLimit = std::chrono::minutes(10);
 
+// A gateway sends to its nodes one after another. Where they share one core, a node that cut in at
+// once would make the batches small and the switches many.
+void wait_for_turns_on_a_single_core() {
+  cpu_set_t cores;
+  if (sched_getaffinity(0, sizeof cores, &cores) != 0 || CPU_COUNT(&cores) != 1) return;
+  const sched_param none{};
+  if (sched_getscheduler(0) == SCHED_OTHER) sched_setscheduler(0, SCHED_BATCH, &none);
+}
+
 class MemoryNode {
  public:
   MemoryNode(EventLoop& loop, const MemoryNodeOptions& options)
@@ -28,6 +38,7 @@ class MemoryNode {
         membership_(loop, {options.master, options.secret, profile(options), kJoinLimit}) {}
 
   NodeEnd run() {
+    wait_for_turns_on_a_single_core();
     FiberGroup background(loop_);
     background.spawn([this] {
       stop_.wait();

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <csignal>
+#include <filesystem>
 #include <map>
 #include <set>
 #include <vector>
@@ -14,16 +15,36 @@
 #include "fuseecore/fabric/rdma/ports.h"
 #include "fuseecore/fabric/rdma/rdma_exporter.h"
 #include "fuseecore/runtime/child_process.h"
+#include "fuseecore/runtime/files.h"
 #include "fuseecore/runtime/watcher.h"
 
 namespace fusee {
 namespace {
 
 constexpr Micros kKillLimit = std::chrono::seconds(10);
+constexpr Micros kKillPoll = std::chrono::milliseconds(1);
 
 bool has_event(int descriptor, short event) {
   pollfd query{.fd = descriptor, .events = event};
   return poll(&query, 1, 0) > 0;
+}
+
+// For a process that has been killed, and so gains no thread. Its end can lie far ahead, since the
+// kernel first unmaps every page of the pool that it has touched.
+bool has_lost_its_mappings(pid_t pid) try {
+  namespace fs = std::filesystem;
+  if (fs::read_symlink("/proc/self") != std::to_string(getpid())) return false;
+  const fs::path threads = fmt::format("/proc/{}/task", pid);
+  // Counted first, because a listing can skip threads while others end.
+  const uintmax_t count = fs::hard_link_count(threads) - 2;
+  std::set<fs::path> without_memory;
+  for (const fs::directory_entry& thread : fs::directory_iterator(threads)) {
+    if (!read_file(thread.path() / "statm", 256).value_or("0 ").starts_with("0 ")) return false;
+    without_memory.insert(thread.path());
+  }
+  return count > 0 && without_memory.size() >= count;
+} catch (const std::system_error&) {
+  return false;
 }
 
 class TcpExporter final : public Exporter {
@@ -71,16 +92,22 @@ class ShmExporter final : public Exporter {
   }
 
   bool detach(uint64_t member) override {
-    std::vector<Descriptor> killed;
+    std::map<pid_t, Descriptor> killed;
     for (const auto& [pid, holder] : holders_) {
       if (!holder.members.contains(member)) continue;
       signal_process(holder.process, SIGKILL);
       // A copy, because the table may change while this fiber waits.
-      killed.emplace_back(dup(holder.process.get()));
+      killed.emplace(pid, dup(holder.process.get()));
     }
     const Micros end = loop_.now() + kKillLimit;
-    return std::ranges::all_of(killed, [&](const Descriptor& process) {
-      return process && wait_readable(loop_, process.get(), end);
+    return std::ranges::all_of(killed, [&](const auto& victim) {
+      const auto& [pid, process] = victim;
+      // Should the pid have passed to another process, this one has ended anyway.
+      while (process && loop_.now() < end) {
+        if (wait_readable(loop_, process.get(), loop_.now() + kKillPoll)) return true;
+        if (has_lost_its_mappings(pid)) return true;
+      }
+      return false;
     });
   }
 

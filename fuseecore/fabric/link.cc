@@ -21,6 +21,14 @@ Socket connect_to(EventLoop& loop, const std::string& address) {
   return Socket::connect(loop, Endpoint::parse(address), kHandshakeLimit);
 }
 
+void advance(const Link::Posting& posting, Link::Cursor& cursor) {
+  const Verb& verb = posting.verbs[cursor.verb];
+  cursor.done += piece_bytes(verb, cursor.done);
+  if (moves_bytes(verb.op) && cursor.done < verb.length) return;
+  cursor.verb = posting.following[cursor.verb];
+  cursor.done = 0;
+}
+
 }  // namespace
 
 Link::Link(EventLoop& loop, LinkOptions options, NodeAddress node, std::function<void()> on_down)
@@ -49,7 +57,6 @@ void Link::close() {
 }
 
 void Link::post(Posting& posting) {
-  skip_foreign(posting, posting.sent);
   posting.answered = posting.sent;
   ++posting.completion->open_postings;
   (oldest_ == nullptr ? oldest_ : newest_->next) = &posting;
@@ -118,7 +125,7 @@ void Link::send_all() {
   }
 }
 
-size_t Link::encode_queued(std::span<char> into) {
+[[gnu::flatten]] size_t Link::encode_queued(std::span<char> into) {
   size_t used = 0;
   while (unsent_ != nullptr && into.size() - used >= kMaxFrameBytes) {
     Cursor& cursor = unsent_->sent;
@@ -146,7 +153,7 @@ void Link::receive_all() {
 }
 
 // Returns the bytes used, or nothing if the connection must end.
-std::optional<size_t> Link::place_answers(std::string_view input) {
+[[gnu::flatten]] std::optional<size_t> Link::place_answers(std::string_view input) {
   size_t used = 0;
   while (used < input.size()) {
     if (oldest_ == nullptr) return std::nullopt;
@@ -167,21 +174,6 @@ std::optional<size_t> Link::place_answers(std::string_view input) {
     if (cursor.verb == oldest_->verbs.size()) finish_oldest(FabricStatus::ok);
   }
   return used;
-}
-
-void Link::skip_foreign(const Posting& posting, Cursor& cursor) const {
-  for (; cursor.verb < posting.verbs.size(); ++cursor.verb) {
-    const Verb& verb = posting.verbs[cursor.verb];
-    if (verb.node == node_.id && (!posting.calls_only || verb.op == VerbOp::call)) return;
-  }
-}
-
-void Link::advance(const Posting& posting, Cursor& cursor) const {
-  const Verb& verb = posting.verbs[cursor.verb];
-  cursor.done += piece_bytes(verb, cursor.done);
-  if (moves_bytes(verb.op) && cursor.done < verb.length) return;
-  cursor = {cursor.verb + 1, 0};
-  skip_foreign(posting, cursor);
 }
 
 void Link::finish_oldest(FabricStatus status) {

@@ -15,8 +15,8 @@ namespace fusee {
 // calls of the other fabrics.
 //
 // Batches wait in one queue, in the order posted. The sender encodes them as fast as the socket
-// takes them and the receiver walks the same verbs to place the answers, so nothing is stored per
-// verb. The two are separate fibers: a node that is blocked on its answers is always relieved.
+// takes them and the receiver walks the same verbs to place the answers, so no verb is copied.
+// The two are separate fibers: a node that is blocked on its answers is always relieved.
 //
 // A lost connection fails the queue and is never opened again.
 class Link : public std::enable_shared_from_this<Link> {
@@ -38,7 +38,8 @@ class Link : public std::enable_shared_from_this<Link> {
   // One batch's share for one link. It belongs to the poster, who waits for the completion.
   struct Posting {
     std::span<const Verb> verbs;
-    bool calls_only = false;
+    // For each verb that is sent, the next one to the same node, or the number of verbs.
+    const uint32_t* following = nullptr;
     Completion* completion = nullptr;
     Cursor sent;
     Cursor answered;
@@ -54,7 +55,7 @@ class Link : public std::enable_shared_from_this<Link> {
   [[nodiscard]] bool up() const { return up_; }
   [[nodiscard]] uint64_t memory_bytes() const { return memory_bytes_; }
 
-  // The link must be up, and the posting must have a verb for it.
+  // The link must be up, and `sent` must be at the first verb for it.
   void post(Posting& posting);
 
  private:
@@ -67,8 +68,7 @@ class Link : public std::enable_shared_from_this<Link> {
   size_t encode_queued(std::span<char> into);
   void receive_all();
   std::optional<size_t> place_answers(std::string_view input);
-  void skip_foreign(const Posting& posting, Cursor& cursor) const;
-  void advance(const Posting& posting, Cursor& cursor) const;
+
   void finish_oldest(FabricStatus status);
 
   EventLoop& loop_;

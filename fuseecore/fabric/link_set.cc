@@ -1,10 +1,16 @@
 #include "fuseecore/fabric/link_set.h"
 
+#include <absl/container/fixed_array.h>
 #include <absl/container/inlined_vector.h>
 
 #include <algorithm>
 
 namespace fusee {
+namespace {
+
+constexpr size_t kUsualVerbsPerBatch = 128;
+
+}  // namespace
 
 LinkSet::~LinkSet() {
   for (const auto& link : links_) {
@@ -18,7 +24,8 @@ void LinkSet::add(const NodeAddress& node, const Link::Attach& attach,
   if (index >= kMaxNodeIds || find(node.id) != nullptr) {
     throw std::invalid_argument("a node's id is out of range or in use");
   }
-  if (index >= links_.size()) links_.resize(index + 1);
+  links_.resize(std::max(links_.size(), index + 1));
+  verbs_from_first_.resize(links_.size());
   // In the table from the start, so that drop() can cut the opening short.
   const auto link = links_[index] =
       std::make_shared<Link>(loop_, options_, node, std::move(on_down));
@@ -41,17 +48,27 @@ void LinkSet::forget(NodeId node) {
 }
 
 FabricStatus LinkSet::execute(std::span<const Verb> verbs, bool calls_only) {
-  absl::InlinedVector<NodeId, kUsualNodesPerBatch> nodes;
+  const auto is_sent = [&](const Verb& verb) { return !calls_only || verb.op == VerbOp::call; };
   for (const Verb& verb : verbs) {
-    if (calls_only && verb.op != VerbOp::call) continue;
+    if (!is_sent(verb)) continue;
     if (const FabricStatus status = check(verb); status != FabricStatus::ok) return status;
-    if (std::ranges::find(nodes, verb.node) == nodes.end()) nodes.push_back(verb.node);
+  }
+  // Chains each node's verbs, from the last to the first.
+  const auto count = static_cast<uint32_t>(verbs.size());
+  absl::FixedArray<uint32_t, kUsualVerbsPerBatch> following(count);
+  absl::InlinedVector<size_t, kUsualNodesPerBatch> nodes;
+  for (uint32_t index = count; index-- > 0;) {
+    if (!is_sent(verbs[index])) continue;
+    const auto node = static_cast<size_t>(verbs[index].node);
+    if (verbs_from_first_[node] == 0) nodes.push_back(node);
+    following[index] = count - std::exchange(verbs_from_first_[node], count - index);
   }
   Link::Completion completion{loop_.current()};
   absl::InlinedVector<Link::Posting, kUsualNodesPerBatch> postings(
-      nodes.size(), {verbs, calls_only, &completion});
+      nodes.size(), {verbs, following.data(), &completion});
   for (size_t i = 0; i < nodes.size(); ++i) {
-    links_[static_cast<size_t>(nodes[i])]->post(postings[i]);
+    postings[i].sent.verb = count - std::exchange(verbs_from_first_[nodes[i]], 0);
+    links_[nodes[i]]->post(postings[i]);
   }
   while (completion.open_postings > 0) loop_.park();
   return completion.status;

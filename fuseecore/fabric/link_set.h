@@ -47,7 +47,9 @@ class LinkSet {
 
   EventLoop& loop_;
   LinkOptions options_;
-  std::vector<std::shared_ptr<Link>> links_;  // by NodeId
+  // Both by NodeId. The second is all zeros but inside execute().
+  std::vector<std::shared_ptr<Link>> links_;
+  std::vector<uint32_t> verbs_from_first_;
 };
 
 }  // namespace fusee

@@ -14,8 +14,8 @@ namespace {
 constexpr size_t kFramesPrefetched = 64;
 
 // Parses the first frames of `input`, takes them off it, and fetches the memory that they touch.
-ParsedFrame::Outcome take_frames(std::string_view& input, const Mapping& memory,
-                                 std::vector<Verb>& verbs) {
+[[gnu::flatten]] ParsedFrame::Outcome take_frames(std::string_view& input, const Mapping& memory,
+                                                  std::vector<Verb>& verbs) {
   PrefetchBurst burst;
   auto outcome = ParsedFrame::Outcome::complete;
   for (verbs.clear(); verbs.size() < kFramesPrefetched;) {
@@ -122,7 +122,7 @@ void NodeServer::execute_frames(Socket& socket) {
   }
 }
 
-size_t NodeServer::answer(Verb verb, char* into) {
+[[gnu::flatten]] size_t NodeServer::answer(Verb verb, char* into) {
   *into++ = static_cast<char>(FabricStatus::ok);
   if (verb.op == VerbOp::call) {
     const uint64_t word = on_call_(verb.operand, verb.swap);

@@ -36,8 +36,12 @@ void Installer::clear() {
 
 void Installer::add(const Lookup& lookup, Word word, Word logged) {
   if (lookup.state == Lookup::State::absent) claims_.push_back({&lookup, rounds_.size(), {}});
-  changes_.push_back({word, logged});
-  rounds_.push_back({.slot = lookup.slot(), .old = lookup.word()});
+  Change& change = changes_.emplace_back();
+  change.word = word;
+  change.logged = logged;
+  Round& round = rounds_.emplace_back();
+  round.slot = lookup.slot();
+  round.old = lookup.word();
 }
 
 void Installer::install_intents() {
@@ -49,7 +53,8 @@ void Installer::install_intents() {
   ballot.finish();
 }
 
-void Installer::install_alone(uint64_t attempt_id, absl::FunctionRef<void()> on_win) {
+[[gnu::flatten]] void Installer::install_alone(uint64_t attempt_id,
+                                               absl::FunctionRef<void()> on_win) {
   Round& round = rounds_.front();
   const Change& change = changes_.front();
   const bool entry_is_kept = !change.word.is_empty();
@@ -134,7 +139,7 @@ void Installer::collect_doubts(const Claim& claim) {
   }
 }
 
-bool Installer::check_claims(Ballot& ballot) {
+[[gnu::noinline]] bool Installer::check_claims(Ballot& ballot) {
   doubts_.clear();
   for (const Claim& claim : claims_) {
     if (rounds_[claim.round].won) collect_doubts(claim);

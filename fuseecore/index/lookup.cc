@@ -80,7 +80,7 @@ void require_intact(const Pool& pool, const ObjectHeader& object, SizeClass size
   }
 }
 
-void Locator::locate(std::span<Lookup* const> lookups, uint64_t own_attempt) {
+[[gnu::flatten]] void Locator::locate(std::span<Lookup* const> lookups, uint64_t own_attempt) {
   guesses_.clear();
   const uint64_t view = batch_.view();
   if (cache_.enabled() && lookups.size() > 1) prefetch_hints(lookups);
@@ -121,6 +121,7 @@ void Locator::locate(std::span<Lookup* const> lookups, uint64_t own_attempt) {
     }
   }
   batch_.run();
+  if (cache_.enabled() && candidates_.size() > 1) prefetch_hints(lookups);
   for (const Candidate& candidate : candidates_) examine(candidate, own_attempt);
 }
 
@@ -129,7 +130,7 @@ void Locator::read_buckets(Lookup& lookup) {
   lookup.read_buckets(batch_, lookup.buckets, kPrimary);
 }
 
-void Locator::reread_stale(std::span<Lookup* const> lookups) {
+[[gnu::noinline]] void Locator::reread_stale(std::span<Lookup* const> lookups) {
   std::vector<Lookup*> stale(lookups.begin(), lookups.end());
   // Each pass takes every stale key at least a level down.
   for (uint32_t pass = 0; pass <= kMaxDepth; ++pass) {
@@ -147,13 +148,13 @@ void Locator::reread_stale(std::span<Lookup* const> lookups) {
   throw Corruption("a bucket disagrees with its subtable");
 }
 
-void Locator::prefetch_hints(std::span<Lookup* const> lookups) {
+[[gnu::noinline]] void Locator::prefetch_hints(std::span<Lookup* const> lookups) {
   PrefetchBurst burst;
   for (const Lookup* lookup : lookups) cache_.prefetch(lookup->key.hash, burst);
   burst.issue();
 }
 
-void Locator::guess_from_cache(Lookup& lookup) {
+[[gnu::noinline]] void Locator::guess_from_cache(Lookup& lookup) {
   const auto hint = cache_.find(lookup.key.hash);
   if (!hint) return;
   const ObjectRef place = hint->word.object();
@@ -163,7 +164,7 @@ void Locator::guess_from_cache(Lookup& lookup) {
 
 // The object may have been read before the buckets. An id without its retired bit proves that the
 // object had not been freed by then, so the Pin kept its address from being reused.
-void Locator::check(const Guess& guess) {
+[[gnu::noinline]] void Locator::check(const Guess& guess) {
   Lookup& lookup = *guess.lookup;
   const Word cached = guess.hint.word;
   for (uint32_t index = 0; index < lookup.buckets.size(); ++index) {

@@ -83,7 +83,7 @@ bool Ballot::elect() {
   return !contested || settle_contested();
 }
 
-bool Ballot::settle_contested() {
+[[gnu::noinline]] bool Ballot::settle_contested() {
   for (Round& round : rounds_) {
     // Votes read after the round has ended belong to later rounds, and must not be compared.
     if (!round.won && judge(votes_of(round), round.proposed) == Verdict::rule3_unless_finished) {
@@ -150,7 +150,7 @@ void Ballot::finish(Address log_entry, bool entry_is_kept) {
 
 // A lost word stays on its backups until the winner replaces it. Should the winner be stopped
 // first, only this client knows that the word is there to be taken back.
-void Ballot::await_winners() {
+[[gnu::noinline]] void Ballot::await_winners() {
   for (Round& round : rounds_) {
     if (!round.won && std::ranges::count(votes_of(round), round.proposed) > 0) {
       await_change(batch_, round.slot, round.old, view_);

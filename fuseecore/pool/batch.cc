@@ -5,12 +5,13 @@
 namespace fusee {
 
 void Batch::add(VerbOp op, uint32_t replica, Address address, size_t length, void* buffer) {
-  steps_.push_back({{.op = op,
-                     .fenced = fenced_,
-                     .length = static_cast<uint32_t>(length),
-                     .offset = address.bytes,
-                     .local = buffer},
-                    replica});
+  Step& step = steps_.emplace_back();
+  step.verb.op = op;
+  step.verb.fenced = fenced_;
+  step.verb.length = static_cast<uint32_t>(length);
+  step.verb.offset = address.bytes;
+  step.verb.local = buffer;
+  step.replica = replica;
 }
 
 void Batch::call(NodeId node, BlockCall request, uint64_t argument, uint64_t* answer) {

@@ -93,8 +93,10 @@ class Batch {
   // and only the writes to every replica are still in the batch.
   [[nodiscard]] bool run_in(uint64_t view) {
     fenced_ = false;
+    // Direct writes stay undrained, as the next verb is mostly an atomic, which drains them.
+    if (steps_.empty() && pool_.traffic().is_in(view)) return true;
     drain_writes();
-    return (steps_.empty() && pool_.traffic().is_in(view)) || run_once(view);
+    return run_once(view);
   }
 
   [[nodiscard]] size_t size() const { return steps_.size(); }

@@ -13,8 +13,8 @@ namespace {
 // On a full pool, every write would otherwise ask every node.
 constexpr Micros kRefusalMemory{1000};
 
-constexpr size_t kPlacesPrefetched = 16;
-constexpr size_t kPlaceBytesPrefetched = 4096;
+constexpr size_t kPlacesPrefetched = 32;
+constexpr size_t kPlaceBytesPrefetched = 8192;
 
 }  // namespace
 
@@ -86,7 +86,7 @@ Address OperationLog::promise(ListId list) {
 }
 
 // Freed places are scattered, so each would miss the caches on every replica.
-void OperationLog::prefetch_places(ListId list) {
+[[gnu::noinline, gnu::flatten]] void OperationLog::prefetch_places(ListId list) {
   const size_t bytes = bytes_of(class_of(list));
   const size_t count = std::clamp<size_t>(kPlaceBytesPrefetched / bytes, 1, kPlacesPrefetched);
   PrefetchBurst burst;
@@ -114,7 +114,7 @@ void OperationLog::start_list(ListId list) {
   if (!pool_.is_lost(head)) tails_[static_cast<size_t>(list)] = head;
 }
 
-bool OperationLog::make_room(ListId list) {
+[[gnu::noinline]] bool OperationLog::make_room(ListId list) {
   const std::scoped_lock refill_lock(refill_mutex_);
   Micros& refused_until = refused_until_[static_cast<size_t>(arena_of(list))];
   while (!has_room(list)) {

@@ -6,6 +6,7 @@
 #include <array>
 #include <cstdio>
 #include <filesystem>
+#include <mutex>
 
 namespace fusee {
 namespace {
@@ -45,6 +46,9 @@ void create_file(const std::string& path, std::string_view contents) {
 }
 
 void replace_file(const std::string& path, std::string_view contents, bool durable) {
+  // Threads would share the draft.
+  static std::mutex one_at_a_time;
+  const std::scoped_lock lock(one_at_a_time);
   const std::string draft = path + ".new";
   unlink(draft.c_str());
   write_new(draft, contents, durable);

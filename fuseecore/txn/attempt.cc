@@ -11,13 +11,19 @@ namespace {
 
 constexpr size_t kCollectionsKeptForReuse = 16;
 
-Value value_in(const ObjectHeader& object) {
-  Value value{.type = static_cast<ValueType>(object.value_type),
-              .deadline_ms = object.deadline_ms(),
-              .write_id = object.id(),
-              .tree = string_tree_of(object)};
-  if (!value.tree) value.packed = object.value();
-  value.size = value.tree ? value.tree.count : value.packed.size();
+// Filled in place: a copy would wait for the narrow stores that it follows.
+std::optional<Value> value_in(const ObjectHeader& object) {
+  std::optional<Value> value(std::in_place);
+  value->type = static_cast<ValueType>(object.value_type);
+  value->deadline_ms = object.deadline_ms();
+  value->write_id = object.id();
+  if (object.has(kTreeValue)) {
+    value->tree = string_tree_of(object);
+    value->size = value->tree.count;
+  } else {
+    value->packed = object.value();
+    value->size = object.value_bytes;
+  }
   return value;
 }
 
@@ -38,7 +44,7 @@ void require_type(ValueType type) {
 
 }  // namespace
 
-Entry& Attempt::entry_for(Key key) {
+[[gnu::flatten]] Entry& Attempt::entry_for(Key key) {
   if (key.db > kInternalDb) throw std::out_of_range("no such database");
   return entry_in(catalog_->space_of(key.db), key.name);
 }
@@ -74,11 +80,13 @@ void Attempt::observe(Entry& entry) {
 }
 
 std::optional<Value> Attempt::current(Entry& entry) {
-  const std::optional<Value> value = latest(entry);
-  if (!value || value->deadline_ms == kNoDeadline || now_ms() <= value->deadline_ms) return value;
-  // Committing the deletion keeps a client with a slower clock from seeing the key again.
-  remove(entry, Removal::expired);
-  return std::nullopt;
+  std::optional<Value> value = latest(entry);
+  if (value && value->deadline_ms != kNoDeadline && now_ms() > value->deadline_ms) {
+    // Committing the deletion keeps a client with a slower clock from seeing the key again.
+    remove(entry, Removal::expired);
+    value.reset();
+  }
+  return value;
 }
 
 void Attempt::remove(Entry& entry, Removal cause) {

@@ -14,7 +14,7 @@ namespace {
 // every hundred keys asked for.
 constexpr uint64_t kMinScanSteps = 8;
 constexpr uint64_t kRandomSample = 16;
-constexpr size_t kPrefetchedAtOnce = 32;
+constexpr size_t kPrefetchedAtOnce = 64;
 constexpr size_t kPrefetchedObjectBytes = 256;
 constexpr size_t kCombinedBytes = kCombinedWords * sizeof(Word);
 
@@ -118,7 +118,7 @@ KeyCounts key_counts(Core& core) {
 }
 
 // Two passes, so that all the keys' cache misses overlap: first the buckets, then the objects.
-void prefetch(const Core& core, std::span<const Key> keys, bool for_writing) {
+[[gnu::flatten]] void prefetch(const Core& core, std::span<const Key> keys, bool for_writing) {
   const Geometry& geometry = core.pool.geometry();
   std::array<Target, kPrefetchedAtOnce> targets;
   PrefetchBurst burst;

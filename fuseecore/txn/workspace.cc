@@ -36,7 +36,8 @@ void Workspace::split_home_of(const Entry& entry) {
                  entry.lookup.home);
 }
 
-Word Workspace::write(const Entry& entry, ObjectHeader& object, Arena arena, WordKind kind) {
+[[gnu::flatten]] Word Workspace::write(const Entry& entry, ObjectHeader& object, Arena arena,
+                                       WordKind kind) {
   const Lookup& lookup = entry.lookup;
   object.set_attempt(id());
   object.slot_depth = lookup.home.depth & 31;

@@ -107,10 +107,16 @@ class Call {
                   Nesting nesting = Nesting::script) const;
 
   // A find on the client's behalf, which counts as a keyspace hit or miss.
-  [[nodiscard]] std::optional<Value> look_up(Key key) const { return counted(key, db().find(key)); }
+  [[nodiscard]] std::optional<Value> look_up(Key key) const {
+    std::optional<Value> value = db().find(key);
+    count_lookup(key, value.has_value());
+    return value;
+  }
   // The same, but eviction does not take it for a use of the key.
   [[nodiscard]] std::optional<Value> glance_at(Key key) const {
-    return counted(key, db().peek(key));
+    std::optional<Value> value = db().peek(key);
+    count_lookup(key, value.has_value());
+    return value;
   }
   // In these two, another type ends the command.
   [[nodiscard]] std::optional<Value> look_up_string(Key key) const {
@@ -132,10 +138,9 @@ class Call {
   }
 
  private:
-  [[nodiscard]] std::optional<Value> counted(Key key, std::optional<Value> value) const {
-    ++(value ? context_.tally.hits : context_.tally.misses);
-    context_.effects.note_read(key, value.has_value());
-    return value;
+  void count_lookup(Key key, bool found) const {
+    ++(found ? context_.tally.hits : context_.tally.misses);
+    context_.effects.note_read(key, found);
   }
   static void expect_string(const std::optional<Value>& value) {
     if (value && value->type != ValueType::string) throw CommandError(errors::kWrongType);

@@ -17,11 +17,20 @@ void invoke(Call::Context& context, const RequestBatch& batch, const Request& re
   invoke(context, *request.command, batch.words_of(request));
 }
 
-// How many of the first requests name the first key and no other.
+// A shared transaction is one use of its key, and a reply over the limit would take back the
+// writes before it.
+bool sharing_is_invisible(const Settings& settings) {
+  return settings.cache.evict != CachePolicy::Evict::least_frequent &&
+         settings.normal_output_limit().hard_bytes == 0;
+}
+
+// How many of the first requests name the first key and no other. RESTORE, which sets a key's idle
+// time, is among the dangerous commands.
 size_t count_on_one_key(std::span<const Request> requests, std::span<const Key> keys,
                         size_t first_key) {
   size_t count = 0;
   while (count < requests.size() && requests[count].keys_end == first_key + count + 1 &&
+         (requests[count].command->categories & acl::kDangerous) == 0 &&
          (count == 0 || keys[first_key + count].name == keys[first_key].name)) {
     ++count;
   }
@@ -98,7 +107,9 @@ Executor::Run Executor::plan_run(RequestBatch& batch) const {
     if (!fits_a_run(batch, request)) break;
     const size_t first_key = batch.keys.size();
     request.command->for_each_key(batch.words_of(request), [&](std::string_view name, auto&) {
-      batch.keys.push_back({peer_.db, name});
+      Key& key = batch.keys.emplace_back();
+      key.db = peer_.db;
+      key.name = name;
     });
     request.keys_end = batch.keys.size();
     flags |= request.command->flags;
@@ -122,7 +133,7 @@ void Executor::answer_separately(Call::Context& context, RequestBatch& batch, co
   if (keys.size() > 1) client.prefetch(keys.first(std::min(keys.size(), kMaxRunKeys)), writes);
   const size_t reply_limit = context.reply.position() + kMaxRunReplyBytes;
   size_t first_key = 0;
-  bool may_share = writes && !merges_;
+  bool may_share = writes && !merges_ && sharing_is_invisible(gateway_.settings);
   for (std::span<const Request> rest = run.requests; !rest.empty(); rest = rest.subspan(1)) {
     const Request& request = rest.front();
     const size_t start = context.reply.position();
@@ -172,8 +183,10 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch,
         invoke(context, batch, requests[answered++]);
       } while (answered < requests.size() && context.reply.position() - start < kMaxRunReplyBytes);
     });
-    run_limit_ = conflicts == 0 ? std::min(kMaxMerged, run_limit_ + 1 + run_limit_ / 4)
-                                : std::max<size_t>(1, answered / 2);
+    if (merges_) {
+      run_limit_ = conflicts == 0 ? std::min(kMaxMerged, run_limit_ + 1 + run_limit_ / 4)
+                                  : std::max<size_t>(1, answered / 2);
+    }
   } catch (const OutOfMemory&) {
     context.reply.rewind(start);
     return false;

@@ -17,7 +17,7 @@ Setting ignored(std::string_view name, const std::string& value, std::string_vie
 std::vector<Setting> foreign_settings() {
   constexpr std::string_view kForeground = "a gateway runs in the foreground";
   constexpr std::string_view kStderr = "a gateway logs to standard error";
-  constexpr std::string_view kOneThread = "a gateway has one thread; start more gateways";
+  constexpr std::string_view kThreadsByFlag = "a gateway takes its threads from --threads";
   constexpr std::string_view kNoReplicas = "the pool has its own replicas, set by --replicas";
   constexpr std::string_view kClearFabric = "the fabric and the bus need a trusted network";
   return {
@@ -35,8 +35,8 @@ std::vector<Setting> foreign_settings() {
       only_at_start(ignored("supervised", "no", kForeground)),
       only_at_start(ignored("logfile", "", kStderr)),
       only_at_start(ignored("syslog-enabled", "no", kStderr)),
-      only_at_start(ignored("io-threads", "1", kOneThread)),
-      only_at_start(ignored("io-threads-do-reads", "no", kOneThread)),
+      only_at_start(ignored("io-threads", "1", kThreadsByFlag)),
+      only_at_start(ignored("io-threads-do-reads", "no", kThreadsByFlag)),
       only_at_start(ignored("always-show-logo", "no", "there is no logo")),
       only_at_start(ignored("set-proc-title", "no", "a gateway keeps its command line")),
       only_at_start(ignored("enable-module-command", "no", "Fusee has no modules")),

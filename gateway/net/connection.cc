@@ -30,6 +30,31 @@ bool is_loopback(const std::string& host) {
   return host == "127.0.0.1" || host == "::1" || host == "::ffff:127.0.0.1";
 }
 
+// A pipeline tends to repeat its command.
+class CommandFinder {
+ public:
+  const Command* find(Words words) {
+    if (repeats(words[0])) return command_;
+    command_ = table_.find(words);
+    const bool by_name_alone = command_ != nullptr && command_->subcommands.empty() &&
+                               command_->name.size() == words[0].size();
+    name_ = by_name_alone ? words[0] : std::string_view();
+    return command_;
+  }
+
+ private:
+  [[nodiscard]] bool repeats(std::string_view name) const {
+    if (name.size() != name_.size() || name.empty()) return false;
+    size_t same = 0;
+    while (same < name.size() && name[same] == name_[same]) ++same;
+    return same == name.size();
+  }
+
+  const CommandTable& table_ = CommandTable::instance();
+  std::string_view name_;
+  const Command* command_ = nullptr;
+};
+
 }  // namespace
 
 Connection::Connection(GatewayState& gateway, TurnBufferPool& workspaces, Socket socket,
@@ -110,7 +135,10 @@ bool Connection::take_turn() {
   answering_ = true;
   answer();
   // Replies that leave together wake a client's process once.
-  if (work_->output.size() > earlier_output) gateway_.scheduler.defer();
+  if (work_->output.size() > earlier_output) {
+    gateway_.scheduler.defer();
+    take_pushes();
+  }
   answering_ = false;
   const bool finished =
       finishing_ && (work_->input.empty() || work_->output.size() > earlier_output);
@@ -195,7 +223,7 @@ void Connection::push_raw(std::string_view bytes) {
 // False if there is no complete request.
 bool Connection::parse_batch() {
   using Status = RequestParser::Status;
-  const CommandTable& table = CommandTable::instance();
+  CommandFinder finder;
   TurnBuffers& work = *work_;
   RequestBatch& batch = work.batch;
   Status status = Status::complete;
@@ -211,9 +239,12 @@ bool Connection::parse_batch() {
     work.parsed_bytes += result.bytes;
     const Words words = std::span(batch.words).subspan(first_word);
     if (words.empty()) continue;
-    const Command* command = table.find(words);
-    if (command != nullptr && !command->accepts(words.size())) command = nullptr;
-    batch.requests.push_back({command, first_word, words.size(), result.bytes});
+    const Command* command = finder.find(words);
+    Request& request = batch.requests.emplace_back();
+    if (command != nullptr && command->accepts(words.size())) request.command = command;
+    request.first_word = first_word;
+    request.word_count = words.size();
+    request.bytes = result.bytes;
   }
   // The requests before a malformed one are answered first; the parser then reports it again.
   if (work.parsed_bytes != 0) return true;

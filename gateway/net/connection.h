@@ -5,13 +5,12 @@
 
 #include "fuseecore/runtime/socket.h"
 #include "gateway/commands/executor.h"
+#include "gateway/net/team.h"
 #include "gateway/net/tls.h"
 #include "gateway/net/workspace.h"
 #include "gateway/resp/request_parser.h"
 
 namespace fusee {
-
-enum class Entrance : uint8_t { plain, encrypted, unix_socket };
 
 // One client's socket. Each turn is one read, the commands that it brought, and one write.
 //

@@ -1,5 +1,6 @@
 #include "gateway/net/server.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -34,16 +35,17 @@ void keep_alive(const Socket& socket, uint64_t seconds) {
 
 }  // namespace
 
-Server::Server(GatewayState& gateway, Listeners listeners)
+Server::Server(GatewayState& gateway, EventLoop& loop, Listeners listeners)
     : gateway_(gateway),
+      loop_(loop),
+      team_(*gateway.team),
       listeners_(std::move(listeners)),
       connection_ended_(gateway.scheduler),
       next_id_((gateway.session.member_id() << kClientCountBits) + 1) {
   gateway.shared_settings->watch([this] { renew_tls(); });
 }
 
-void Server::run(StopSignal& stop) {
-  FiberGroup acceptors(gateway_.scheduler);
+void Server::start_accepting(FiberGroup& acceptors) {
   for (Listener& listener : listeners_.plain) {
     acceptors.spawn([&] { accept_from(listener, Entrance::plain); });
   }
@@ -54,6 +56,29 @@ void Server::run(StopSignal& stop) {
     acceptors.spawn([&] { accept_from(*listeners_.local, Entrance::unix_socket); });
   for (const std::string& name : listeners_.names)
     log_info("Ready to accept connections on " + name);
+}
+
+void Server::take_arrivals() {
+  std::vector<Team::Arrival> arrivals;
+  while (!(arrivals = team_.await_arrivals(gateway_.thread, loop_)).empty()) {
+    for (Team::Arrival& arrival : arrivals) {
+      try {
+        start_serving(Socket(loop_, arrival.socket.release()), arrival.entrance);
+      } catch (const std::system_error& error) {
+        drop_new_client(gateway_.thread, error.what());
+      }
+    }
+  }
+}
+
+void Server::run(StopSignal& stop) {
+  FiberGroup acceptors(gateway_.scheduler);
+  team_.note_serving(gateway_.thread, gateway_.session.member_id());
+  if (gateway_.thread != 0) {
+    acceptors.spawn([this] { take_arrivals(); });
+  } else if (team_.await_all_serving(loop_)) {
+    start_accepting(acceptors);
+  }
   while (!stop.wait_for(kHousekeepingInterval)) housekeep();
   for (Listener& listener : listeners_.plain) listener.close();
   for (Listener& listener : listeners_.encrypted) listener.close();
@@ -83,12 +108,28 @@ void Server::renew_tls() {
 }
 
 void Server::admit(Socket socket, Entrance entrance) {
-  const bool encrypted = entrance == Entrance::encrypted;
-  if (connections_.size() >= gateway_.settings.max_clients) {
-    if (!encrypted) std::ignore = socket.try_write(fmt::format("-{}\r\n", errors::kMaxClients));
+  const std::optional<size_t> thread = team_.choose_thread(gateway_.settings.max_clients);
+  if (!thread) {
+    if (entrance != Entrance::encrypted) {
+      std::ignore = socket.try_write(fmt::format("-{}\r\n", errors::kMaxClients));
+    }
     ++gateway_.stats.rejected_connections;
     return;
   }
+  if (*thread == gateway_.thread) return start_serving(std::move(socket), entrance);
+  Descriptor copy(fcntl(socket.descriptor(), F_DUPFD_CLOEXEC, 0));
+  if (!copy) return drop_new_client(*thread, "there are too many open files");
+  team_.hand_over(*thread, {std::move(copy), entrance});
+}
+
+void Server::drop_new_client(size_t thread, std::string_view reason) {
+  log_warning(fmt::format("Dropping a new client: {}", reason));
+  team_.note_departure(thread);
+  ++gateway_.stats.rejected_connections;
+}
+
+void Server::start_serving(Socket socket, Entrance entrance) {
+  const bool encrypted = entrance == Entrance::encrypted;
   keep_alive(socket, gateway_.settings.keepalive_seconds);
   const auto connection =
       connections_.emplace(connections_.end(), gateway_, workspaces_, std::move(socket), entrance,
@@ -98,14 +139,13 @@ void Server::admit(Socket socket, Entrance entrance) {
     gateway_.scheduler.spawn([this, connection] {
       connection->serve();
       gateway_.peers.erase(connection->id);
+      team_.note_departure(gateway_.thread);
       connections_.erase(connection);
       connection_ended_.notify_all();
     });
   } catch (const std::exception& error) {
-    log_warning(fmt::format("Dropping a new client, for lack of a stack: {}", error.what()));
     connections_.erase(connection);
-    ++gateway_.stats.rejected_connections;
-    return;
+    return drop_new_client(gateway_.thread, fmt::format("no stack for it ({})", error.what()));
   }
   gateway_.peers.emplace(connection->id, &*connection);
   ++gateway_.stats.connections;

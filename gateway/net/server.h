@@ -12,7 +12,8 @@ namespace fusee {
 // Gives each client a fiber.
 class Server {
  public:
-  Server(GatewayState& gateway, Listeners listeners);
+  // Only the first thread of a team has sockets among its listeners.
+  Server(GatewayState& gateway, EventLoop& loop, Listeners listeners);
 
   // Serves until `stop`, then lets the requests in progress end.
   void run(StopSignal& stop);
@@ -20,12 +21,18 @@ class Server {
  private:
   template <typename AnyListener>
   void accept_from(AnyListener& listener, Entrance entrance);
+  void start_accepting(FiberGroup& acceptors);
+  void take_arrivals();
   void admit(Socket socket, Entrance entrance);
+  void start_serving(Socket socket, Entrance entrance);
+  void drop_new_client(size_t thread, std::string_view reason);
   void renew_tls();
   void housekeep();
   void drain();
 
   GatewayState& gateway_;
+  EventLoop& loop_;
+  Team& team_;
   Listeners listeners_;
   uint64_t tls_version_ = 0;
   TurnBufferPool workspaces_;

@@ -17,6 +17,7 @@ class Monitoring;
 class Persistence;
 class Scripting;
 class SharedSettings;
+class Team;
 
 // What commands count. A transaction's counts join the gateway's only once it has committed.
 struct Tally {
@@ -48,7 +49,7 @@ struct GatewayStats {
   uint64_t evicted_before_reset = 0;
 };
 
-// What the connections of one gateway share.
+// What the connections of one gateway, or of one of its threads, share.
 struct GatewayState {
   Scheduler& scheduler;
   Session& session;
@@ -66,6 +67,8 @@ struct GatewayState {
   AccessControl* access = nullptr;
   Monitoring* monitoring = nullptr;
   Persistence* persistence = nullptr;
+  Team* team = nullptr;
+  size_t thread = 0;  // its number in the team
   // Of the connections that are about to answer a few requests each, to be prefetched together.
   std::vector<Key> expected_keys;
   bool expects_writes = false;

@@ -20,6 +20,9 @@ CLI::App* add_up(CLI::App& app, fusee::UpOptions& options, std::string& fabric) 
   up->add_option("--port", options.port, "Gateway i listens on this port + i")
       ->capture_default_str();
   up->add_option("--gateways", options.gateways, "Gateway processes")->capture_default_str();
+  up->add_option("--threads", options.threads, "Threads of each gateway")
+      ->check(CLI::Range(1U, 64U))
+      ->capture_default_str();
   up->add_option("--memnodes", settings.memnodes, "Memory node processes")->capture_default_str();
   up->add_option("--replicas", settings.replicas,
                  "Copies of each key, 1 to 5 (default: 3, or --memnodes if fewer)");

@@ -35,9 +35,10 @@ void check_flags(const UpOptions& options) {
   check_rdma_choice(options.settings.fabric, options.rdma);
   const uint64_t memory = parse_node_memory(options.memory);
   const uint32_t seats = Geometry::for_node_size(memory, options.settings.replicas, 0).seats;
-  if (options.gateways > seats) {
+  if (options.gateways > seats / options.threads) {
     throw std::invalid_argument(
-        fmt::format("--gateways can be at most {} with --memory {}", seats, options.memory));
+        fmt::format("--gateways can be at most {} with --memory {} and --threads {}",
+                    seats / options.threads, options.memory, options.threads));
   }
   if (options.port == 0 || options.port + options.gateways > 65536) {
     throw std::invalid_argument("--port must leave every gateway a port between 1 and 65535");
@@ -196,6 +197,7 @@ class Launcher {
     command.insert(command.end(), {"--bind", options_.bind, "--port",
                                    std::to_string(gateway_address(number).port)});
     command.push_back(fmt::format("--up-number={}", number));
+    command.push_back(fmt::format("--threads={}", options_.threads));
     start_on_fabric("gateway", number, std::move(command));
   }
 

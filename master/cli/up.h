@@ -12,6 +12,7 @@ namespace fusee {
 struct UpOptions {
   ClusterSettings settings;
   uint32_t gateways = 1;
+  uint32_t threads = 1;  // of each gateway
   uint16_t port = 6379;
   std::string bind = "127.0.0.1";
   std::string memory = "1gb";

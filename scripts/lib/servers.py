@@ -4,8 +4,10 @@ import argparse
 import contextlib
 import csv
 import functools
+import itertools
 import json
 import os
+import random
 import shutil
 import signal
 import socket
@@ -23,6 +25,7 @@ FUSEE = str(ROOT / "build/bin/fusee")
 HOST = "127.0.0.1"
 CLIENTS = 50
 VALUE_BYTES = 64
+ZIPF_SKEW = 0.99
 START_SECONDS = 60
 STOP_SECONDS = 20
 LOAD_SECONDS = 1800
@@ -87,6 +90,12 @@ def encode(*words: str) -> bytes:
     return (f"*{len(words)}\r\n" + "".join(f"${len(w)}\r\n{w}\r\n" for w in words)).encode()
 
 
+def zipfian_draws(keys: int, count: int) -> list[int]:
+    """Key numbers with YCSB's skew, the same on every call."""
+    weights = list(itertools.accumulate((rank + 1) ** -ZIPF_SKEW for rank in range(keys)))
+    return random.Random(1).choices(range(keys), cum_weights=weights, k=count)
+
+
 def ask(port: int, *words: str) -> str:
     """The reply to a command that answers with a status, a number or a string."""
     with socket.create_connection((HOST, port), START_SECONDS) as link, link.makefile("rb") as file:
@@ -122,6 +131,12 @@ class Server:
         return sum(int(line.split()[1]) * 1024 for pid in self.pids
                    for line in Path(f"/proc/{pid}/smaps").read_text().splitlines()
                    if line.startswith("Pss:"))
+
+    def private_bytes(self) -> int:
+        """The most anonymous memory that any one of the processes has resident."""
+        return max(int(line.split()[1]) * 1024 for pid in self.pids
+                   for line in Path(f"/proc/{pid}/status").read_text().splitlines()
+                   if line.startswith("RssAnon:"))
 
     def preload(self, keys: int) -> None:
         """Sets every key that `redis-benchmark -r keys` can draw."""
@@ -177,7 +192,7 @@ def started(command: list[str], log: Path, is_ready: Callable[[], bool]) -> Iter
 
 @contextlib.contextmanager
 def fusee(fabric: str, replicas: int = 3, memory: str = "1gb",
-          gateways: int = 1) -> Iterator[Server]:
+          gateways: int = 1, threads: int = 1) -> Iterator[Server]:
     """Gateway i listens on the server's port plus i."""
     with tempfile.TemporaryDirectory(prefix="fusee-bench-") as name:
         port, log = free_ports(gateways), Path(name, "log")
@@ -191,7 +206,8 @@ def fusee(fabric: str, replicas: int = 3, memory: str = "1gb",
 
         command = [FUSEE, "up", "--dir", name, "--port", str(port), "--fabric", fabric,
                    "--replicas", str(replicas), "--memnodes", str(max(replicas, 3)),
-                   "--memory", memory, "--gateways", str(gateways), "--no-restart", "--save", ""]
+                   "--memory", memory, "--gateways", str(gateways), "--threads", str(threads),
+                   "--no-restart", "--save", ""]
         with started(command, log, lambda: "Fusee is ready" in log.read_text()) as pid:
             children = [int(file.read_text()) for file in Path(name).glob("*.pid")]
             yield Server("fusee", port, [pid, *children], replicas, used_bytes)

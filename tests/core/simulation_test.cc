@@ -63,5 +63,19 @@ TEST(Simulation, ASeedReplays) {
   EXPECT_EQ(first, second);
 }
 
+TEST(Simulation, FibersThatDeferGoOnInTheirOrderAndBeforeThoseThatYield) {
+  Simulation simulation(1);
+  std::string steps;
+  simulation.run([&] {
+    in_parallel(simulation, 3, [&](size_t number) {
+      for (const char first : {'a', 'A', '1'}) {
+        steps += static_cast<char>(first + number);
+        number == 0 && first == 'A' ? simulation.yield() : simulation.defer();
+      }
+    });
+  });
+  EXPECT_EQ(steps, "abcABC231");
+}
+
 }  // namespace
 }  // namespace fusee::test

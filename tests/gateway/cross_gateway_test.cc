@@ -64,6 +64,23 @@ int64_t number_or_zero(const std::string& reply) {
   return reply == kNil ? 0 : std::stoll(text_of(reply));
 }
 
+TEST_P(CrossGateway, NeighboursOnOneKeyShareACommitAndKeepTheirOwnReplies) {
+  RedisClient client = connect();
+  const int64_t commits = std::stoll(client.info("fusee_commits"));
+  std::string requests;
+  for (const char* line : {"SET a 1", "INCR a", "LPUSH a x", "GET a", "RPUSH b x", "RPUSH b y",
+                           "DEL b a", "INCR b", "INCR b"}) {
+    requests += encode(args_of(line));
+  }
+  ASSERT_TRUE(client.send(requests));
+  for (const char* start : {"+OK", ":2", "-WRONGTYPE", "$1\r\n2", ":1", ":2", ":2", ":1", ":2"}) {
+    const std::string reply = client.receive();
+    EXPECT_TRUE(reply.starts_with(start)) << reply;
+  }
+  EXPECT_LE(std::stoll(client.info("fusee_commits")), commits + 4);
+  EXPECT_EQ(connect(1).call("MGET a b"), "*2\r\n$-1\r\n$1\r\n2\r\n");
+}
+
 TEST_P(CrossGateway, IncrGivesEachNumberOnce) {
   std::vector<std::vector<int64_t>> numbers(kClients);
   run_clients(kClients, [&](int me, RedisClient& client) {

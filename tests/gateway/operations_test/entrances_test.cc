@@ -72,6 +72,17 @@ TEST_F(Entrances, EachGatewayHasItsOwnAndPortZeroIsHonoured) {
   EXPECT_FALSE(std::filesystem::exists(path));
 }
 
+TEST_F(Entrances, LeadToEveryThread) {
+  const std::string path = files_.file("s.sock");
+  ClusterOptions options = configured_by(config("unixsocket " + path));
+  options.extra_flags.emplace_back("--threads=2");
+  const LocalCluster cluster(options);
+  for (const std::string count : {"1\n", "2\n", "3\n"}) EXPECT_EQ(over_tls({"INCR", "n"}), count);
+  for (const std::string count : {"4\n", "5\n", "6\n"}) {
+    EXPECT_EQ(run({"redis-cli", "-s", path, "INCR", "n"}).output, count);
+  }
+}
+
 TEST_F(Entrances, LargeValuesAndPipelinesCrossTls) {
   const LocalCluster cluster(configured_by(config("")));
   RedisClient plain(cluster.port());
