@@ -1,30 +1,17 @@
 #include "gateway/commands/command.h"
 
-#include <algorithm>
-
-#include "gateway/text/ascii.h"
 #include "gateway/text/numbers.h"
 
 namespace fusee {
 
+// A keyword only describes a spec to clients. Since a value may be spelled like it, the keys are
+// placed by `find`, which walks the options as the command does.
 std::vector<size_t> movable_keys(const KeySpec& spec, Words words) {
   if (spec.find != nullptr) return spec.find(words);
-  const ptrdiff_t size = std::ssize(words);
-  ptrdiff_t first = spec.first;
-  ptrdiff_t last = 0;
-  if (spec.counted) {
-    const int64_t count = parse_integer(words[first]).value_or(0);
-    if (count < 0 || count >= size - first) return {};
-    last = first++ + count;
-  } else {
-    const std::string keyword = lower_case(spec.keyword);
-    while (first < size && !is_keyword(words[first], keyword)) ++first;
-    ++first;
-    last = spec.last >= 0 ? first + spec.last
-                          : first + (size - first) / std::max(spec.limit, 1) + spec.last;
-  }
+  const int64_t count = parse_integer(words[spec.first]).value_or(0);
+  if (count < 0 || count >= std::ssize(words) - spec.first) return {};
   std::vector<size_t> indexes;
-  for (ptrdiff_t at = first; at <= last && at < size; at += spec.step) indexes.push_back(at);
+  for (int64_t at = 1; at <= count; at += spec.step) indexes.push_back(spec.first + at);
   return indexes;
 }
 

@@ -25,7 +25,7 @@ void write_names(Reply& reply, uint32_t bits, std::span<const std::string_view> 
 void write_key_spec(Reply& reply, const KeySpec& spec) {
   reply.map(3);
   write_key_use(field(reply, "flags"), spec.use);
-  if (spec.find != nullptr) {
+  if (spec.find != nullptr && spec.keyword.empty()) {
     for (const std::string_view part : {"begin_search", "find_keys"}) {
       field(reply, part).map(2);
       field(reply, "type").bulk("unknown");

@@ -197,6 +197,26 @@ void geosearch(Call& call) {
   run_search(call, search, "geosearchstore");
 }
 
+// The key after every STORE, or every STOREDIST: the last of them is written, and a key may itself
+// be spelled like either.
+template <size_t FirstOption, bool Distance>
+std::vector<size_t> radius_targets(Words words) {
+  std::vector<size_t> targets;
+  for (size_t at = FirstOption; at + 1 < words.size(); ++at) {
+    const bool distance = is_keyword(words[at], "storedist");
+    if (!distance && !is_keyword(words[at], "store")) continue;
+    ++at;
+    if (distance == Distance) targets.push_back(at);
+  }
+  return targets;
+}
+
+template <size_t FirstOption, bool Distance>
+constexpr KeySpec kRadiusTarget{.use = key_use::kOw | key_use::kUpdate,
+                                .first = FirstOption,
+                                .keyword = Distance ? "STOREDIST" : "STORE",
+                                .find = radius_targets<FirstOption, Distance>};
+
 }  // namespace
 
 #define FUSEE_GEO_UNIT "(M | KM | FT | MI)"
@@ -214,9 +234,6 @@ void add_geo_search_commands(CommandTable& table) {
   using namespace key_use;
   constexpr uint32_t kGrows = kWrite | kDenyOom;
   constexpr KeySpec kRead{kRo | kAccess};
-  const auto target_after = [](std::string_view keyword, int first) {
-    return KeySpec{.use = kOw | kUpdate, .first = first, .keyword = keyword};
-  };
   // clang-format off
   table.add({"geo", Scope::transaction, acl::kGeo}, {
     {"geosearch", -7, geosearch<false>, kReadOnly, {kRead}, "6.2.0",
@@ -225,13 +242,13 @@ void add_geo_search_commands(CommandTable& table) {
      "destination:key source:key" FUSEE_GEO_AREA " [STOREDIST]",
      "Make a sorted set of the places in a circle or a box"},
     {"georadius", -6, georadius<false>, kGrows,
-     {kRead, target_after("STORE", 6), target_after("STOREDIST", 6)}, "3.2.0",
+     {kRead, kRadiusTarget<6, false>, kRadiusTarget<6, true>}, "3.2.0",
      "key longitude:double latitude:double" FUSEE_GEO_CIRCLE FUSEE_GEO_STORE,
      "List or store the places around a point"},
     {"georadius_ro", -6, georadius<false>, kReadOnly, {kRead}, "3.2.10",
      "key longitude:double latitude:double" FUSEE_GEO_CIRCLE, "List the places around a point"},
     {"georadiusbymember", -5, georadius<true>, kGrows,
-     {kRead, target_after("STORE", 5), target_after("STOREDIST", 5)}, "3.2.0",
+     {kRead, kRadiusTarget<5, false>, kRadiusTarget<5, true>}, "3.2.0",
      "key member" FUSEE_GEO_CIRCLE FUSEE_GEO_STORE, "List or store the places around another"},
     {"georadiusbymember_ro", -5, georadius<true>, kReadOnly, {kRead}, "3.2.10",
      "key member" FUSEE_GEO_CIRCLE, "List the places around another"},

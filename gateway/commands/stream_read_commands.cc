@@ -208,12 +208,23 @@ void xreadgroup(Call& call) {
   reply_or_block(call, request, deliveries);
 }
 
+// A group or a consumer may be named "streams".
+std::vector<size_t> keys_of_stream_read(Words words) {
+  size_t at = 1;
+  while (at < words.size() && !is_keyword(words[at], "streams"))
+    at += is_keyword(words[at], "group") ? 3 : 1;
+  std::vector<size_t> keys(at < words.size() ? (words.size() - at - 1) / 2 : 0);
+  for (size_t& key : keys) key = ++at;
+  return keys;
+}
+
 constexpr KeySpec keys_after_streams(int first) {
   return {.use = key_use::kRo | key_use::kAccess,
           .first = first,
           .last = -1,
           .keyword = "STREAMS",
-          .limit = 2};
+          .limit = 2,
+          .find = keys_of_stream_read};
 }
 
 }  // namespace
