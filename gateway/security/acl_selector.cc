@@ -151,7 +151,7 @@ void AclSelector::set_command(const Command& command, bool allowed) {
   set(&command);
   std::ranges::for_each(command.subcommands, set);
   first_arguments_.erase(&command);
-  if (command.subcommands.empty()) return;
+  if (absent_commands_.empty()) return;
   const std::string prefix = std::string(command.name) + '|';
   std::erase_if(absent_commands_,
                 [&](const auto& entry) { return entry.first.starts_with(prefix); });
@@ -159,6 +159,11 @@ void AclSelector::set_command(const Command& command, bool allowed) {
 
 bool AclSelector::allows_command(const Command& command, Words words) const {
   if (commands_.contains(&command) || (command.flags & flag::kNoAuth) != 0) return true;
+  if (command.name == "cluster" && words.size() > 1) {
+    // Clients probe with its subcommands, and go by the error that they get.
+    const auto rule = absent_commands_.find("cluster|" + lower_case(words[1]));
+    if (rule != absent_commands_.end()) return rule->second;
+  }
   const auto found = first_arguments_.find(&command);
   return found != first_arguments_.end() && words.size() > 1 &&
          std::ranges::any_of(found->second, [&](const std::string& argument) {

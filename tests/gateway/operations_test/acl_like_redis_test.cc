@@ -22,12 +22,14 @@ TEST_P(AclLikeRedis, RulesAreReadAndDescribed) {
         "+@all -get", "allcommands nocommands", "+@READ +GET", "+@read +@string -get +get",
         "+@hash -hdel", "+@all -@list", "+@all -@sortedset +zadd", "+client -client|kill",
         "+@all -client +client|id", "+acl|whoami", "+select|1 +select|2", "+select|1 +select",
-        "+@all -select +select|0", "+@all -migrate", "~a %R~b %W~b %w~c %RW~d", "~a allkeys",
-        "~a resetkeys ~b", "%R~*", "%R", "&a &b* &a", "&a allchannels", "allchannels resetchannels",
+        "+@all -select +select|0", "+@all -migrate", "+@all -cluster|reset", "+cluster|slots",
+        "+cluster|slots -cluster", "~a %R~b %W~b %w~c %RW~d", "~a allkeys", "~a resetkeys ~b",
+        "%R~*", "%R", "&a &b* &a", "&a allchannels", "allchannels resetchannels",
         "(+get ~k) (allchannels) ()", "'(+get ~k)' clearselectors", "'' on",
         // These are refused.
-        "+client|foo", "+client|id|x", "-select|1", "+select|", "+foo|bar", "+foo", "+@foo",
-        "allkeys ~a", "allchannels &a", "%X~a", "%~a", "(on)", "(+get", "on foo", "'~a b'", "+"}) {
+        "+client|foo", "-cluster|foo", "+client|id|x", "-select|1", "+select|", "+foo|bar", "+foo",
+        "+@foo", "allkeys ~a", "allchannels &a", "%X~a", "%~a", "(on)", "(+get", "on foo", "'~a b'",
+        "+"}) {
     transcript +=
         std::string("acl setuser u ") + rules + "; acl getuser u; acl list; acl deluser u\n";
   }
@@ -74,6 +76,7 @@ eval "return redis.pcall('incr', 'a')" 0; eval "return redis.pcall('publish', 'd
 eval "return redis.pcall('sort', 'a', 'get', '*')" 0
 eval "return {redis.acl_check_cmd('get', 'a'), redis.acl_check_cmd('get', 'b')}" 0
 multi; eval "return redis.call('set', 'b', 1)" 0; exec
+acl setuser u -cluster +cluster|slots; cluster slots
 acl setuser u -exec; multi; set a 3; exec; get a; exec)~");
 }
 
