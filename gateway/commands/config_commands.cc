@@ -136,6 +136,8 @@ void rewrite(Call& call) {
   } catch (const std::runtime_error& error) {
     throw CommandError(fmt::format("ERR Rewriting config file: {}", error.what()));
   }
+  AccessControl& access = *call.gateway().access;
+  if (call.settings().security.acl_file.empty()) access.store.note_saved(access.all_users());
   call.reply().ok();
 }
 

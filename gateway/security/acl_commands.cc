@@ -147,7 +147,9 @@ void acl_load(Call& call) {
 
 void acl_save(Call& call) {
   const SecuritySettings& settings = settings_with_acl_file(call);
-  reporting<std::runtime_error>([&] { write_acl_file(settings, access_of(call).all_users()); });
+  const DeclaredUsers users = access_of(call).all_users();
+  reporting<std::runtime_error>([&] { write_acl_file(settings, users); });
+  access_of(call).store.note_saved(users);
   call.reply().ok();
 }
 

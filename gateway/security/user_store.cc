@@ -18,6 +18,9 @@ constexpr Key kUsersKey{kInternalDb, "users"};
 constexpr std::string_view kUsersTopic = "users";
 constexpr std::string_view kUsersCopyTopic = "users-copy";
 constexpr size_t kMaxUsersBytes = size_t{4} << 20;
+// Beside that, for deleted users: those that a file is known to hold, and the others.
+constexpr size_t kMaxDeletedDeclaredBytes = size_t{1} << 20;
+constexpr size_t kMaxDeletedOtherBytes = size_t{64} << 10;
 constexpr Micros kUsersPollPause = std::chrono::seconds(1);
 
 std::string encode_users(uint64_t version, const UserRecords& records) {
@@ -56,7 +59,28 @@ bool lets_anyone_in(const AclRules& rules) {
 }
 
 void mark_deleted(UserStore::Record& record) {
-  record = {.declared = record.declared, .changed = true};
+  if (!record.rules.empty()) record = {.declared = record.declared, .changed = true};
+}
+
+// A deleted user is remembered so that no file brings it back. This keeps the latest that fit, and
+// returns the bytes that they take.
+size_t trim_deleted_users(UserRecords& records, bool declared, size_t max_bytes) {
+  constexpr size_t kBytesBesideName = 5 * sizeof(uint64_t);
+  std::vector<UserRecords::iterator> deleted;
+  for (auto at = records.begin(); at != records.end(); ++at) {
+    if (at->second.rules.empty() && at->second.declared == declared) deleted.push_back(at);
+  }
+  std::ranges::sort(deleted, std::greater(), [](const auto& at) { return at->second.birth; });
+  size_t kept = 0;
+  for (const auto& at : deleted) {
+    const size_t bytes = kBytesBesideName + at->first.size();
+    if (kept + bytes <= max_bytes) {
+      kept += bytes;
+    } else {
+      records.erase(at);
+    }
+  }
+  return kept;
 }
 
 }  // namespace
@@ -179,6 +203,20 @@ void UserStore::replace_users(const DeclaredUsers& users) {
   });
 }
 
+void UserStore::note_saved(const DeclaredUsers& users) {
+  const auto is_new_to_files = [&](const Records::value_type& entry) {
+    return !entry.second.declared && entry.first != kDefaultUser && users.contains(entry.first);
+  };
+  if (std::ranges::none_of(records_, is_new_to_files)) return;
+  try {
+    change([&](Records& records) {
+      for (auto& entry : records) entry.second.declared |= is_new_to_files(entry);
+    });
+  } catch (const std::exception& error) {
+    log_warning(fmt::format("The users are saved, but the pool cannot note it: {}", error.what()));
+  }
+}
+
 void UserStore::change(absl::FunctionRef<void(Records&)> edit) {
   std::string stored;
   std::optional<std::string> refusal;
@@ -194,18 +232,13 @@ void UserStore::change(absl::FunctionRef<void(Records&)> edit) {
       refusal = error.what();
       return;
     }
-    // A deleted user is remembered only if a file could bring it back. ACL SAVE and CONFIG REWRITE
-    // may have put it in one since it was made.
-    const bool has_files = !gateway_.config_file.empty();
-    std::erase_if(records, [&](const auto& entry) {
-      return entry.second.rules.empty() && !entry.second.declared && !has_files;
-    });
     for (auto& [name, record] : records) {
-      if (record.birth == 0 && !record.rules.empty() && name != kDefaultUser)
-        record.birth = version;
+      if (record.birth == 0 && name != kDefaultUser) record.birth = version;
     }
+    const size_t deleted_bytes = trim_deleted_users(records, true, kMaxDeletedDeclaredBytes) +
+                                 trim_deleted_users(records, false, kMaxDeletedOtherBytes);
     stored = encode_users(version, records);
-    if (stored.size() > kMaxUsersBytes) {
+    if (stored.size() - deleted_bytes > kMaxUsersBytes) {
       refusal = "the rules of all users together would be over 4 MB";
     } else {
       db.put(kUsersKey, stored);

@@ -20,7 +20,7 @@ class UserStore {
  public:
   struct Record {
     AclRules rules;         // none once it is deleted
-    uint64_t birth = 0;     // tells it from an earlier user of its name
+    uint64_t birth = 0;     // tells it from an earlier user of its name; once deleted, says when
     bool declared = false;  // a file has named it
     bool changed = false;   // by a command, which wins over files
   };
@@ -43,6 +43,9 @@ class UserStore {
   size_t delete_users(Words names);
   // The default user stays as it is unless it is among them.
   void replace_users(const DeclaredUsers& users);
+
+  // Call it once they are in a file. It suspends, and does without a pool that fails.
+  void note_saved(const DeclaredUsers& users);
 
  private:
   void change(absl::FunctionRef<void(Records&)> edit);

@@ -95,6 +95,24 @@ TEST_F(AclAcrossGateways, ExecChecksAgain) {
   EXPECT_EQ(admin_.call("GET b"), kNil);
 }
 
+TEST_F(AclAcrossGateways, KeysAreCheckedWhereTheCommandReadsThem) {
+  for (const char* line : {"GEOADD s1 1 1 a", "SET other precious", "XADD log 1-1 f v",
+                           "XGROUP CREATE log g 0", "XADD s2 1-1 f v", "XGROUP CREATE s2 g 0"}) {
+    ASSERT_FALSE(admin_.call(line).starts_with('-')) << line;
+  }
+  ASSERT_EQ(admin_.call("ACL SETUSER u on >p ~s* +@all"), kOk);
+  RedisClient user = logged_in(other_, "u p");
+  for (const char* line : {"GEORADIUS s1 1 1 9 km STORE s3 STORE other",
+                           "GEORADIUSBYMEMBER s1 a 9 km STOREDIST s3 STOREDIST other",
+                           "GEORADIUS s1 1 1 9 km STORE storedist storedist other",
+                           "XREADGROUP NOACK GROUP g streams streams log >"}) {
+    EXPECT_TRUE(has_text(user.call(line), "-NOPERM")) << line;
+  }
+  EXPECT_TRUE(has_text(admin_.call("GET other"), "precious"));
+  EXPECT_EQ(user.call("GEORADIUS s1 1 1 9 km STORE storedist COUNT 1"), ":1\r\n");
+  EXPECT_TRUE(has_text(user.call("XREADGROUP COUNT 1 GROUP g streams STREAMS s2 >"), "1-1"));
+}
+
 TEST_F(AclAcrossGateways, StrangersGetSmallLimits) {
   ASSERT_EQ(admin_.call("CONFIG SET requirepass secret"), kOk);
   for (const auto& [start, what] :
@@ -258,6 +276,25 @@ TEST(ConfigRewrite, DoesNotBringADeletedUserBackWithTheNextGateway) {
     return true;
   }));
   EXPECT_TRUE(reply.starts_with("-WRONGPASS")) << reply;
+}
+
+TEST(DeletedUsers, LeaveRoomForEverAndThoseInAFileStayDeleted) {
+  TempDir files;
+  const std::string config = files.write("f.conf", "");
+  const LocalCluster cluster(configured_by(config));
+  const ExtraGateway without_file(cluster);
+  RedisClient admin(cluster.port());
+  for (const char* line : {"ACL SETUSER bob on >pw +@all", "CONFIG REWRITE"})
+    ASSERT_EQ(admin.call(line), kOk);
+  ASSERT_EQ(admin.call("ACL DELUSER bob"), ":1\r\n");
+  for (int round = 0; round < 80; ++round) {
+    const std::string name = std::to_string(round) + std::string(60'000, 'n');
+    ASSERT_EQ(admin.call_with({"ACL", "SETUSER", name}), kOk) << round;
+    ASSERT_EQ(admin.call_with({"ACL", "DELUSER", name}), ":1\r\n");
+  }
+  ASSERT_EQ(RedisClient(without_file.port).call("ACL SETUSER eve"), kOk);
+  const ExtraGateway restarted(cluster, {"--config", config});
+  EXPECT_TRUE(has_text(RedisClient(restarted.port).call("AUTH bob pw"), "-WRONGPASS"));
 }
 
 TEST(ConfigRewrite, KeepsTheFileAndServesTheNextStart) {
