@@ -10,14 +10,21 @@
 
 namespace {
 
-// Flags win over the file.
-void override_setting(fusee::Settings& settings, const std::string& name, const CLI::Option& flag) {
+// Flags win over the file. Losing its address gets a warning, as `fusee up` always passes one.
+void override_setting(fusee::Settings& settings, const std::string& name, const CLI::Option& flag,
+                      std::vector<std::string>& warnings) {
   if (flag.count() == 0) return;
+  const fusee::Setting& setting = *fusee::find_setting(name);
+  const std::string filed = setting.get(settings);
   try {
-    fusee::find_setting(name)->set(settings, flag.as<std::string>());
+    setting.set(settings, flag.as<std::string>());
   } catch (const std::invalid_argument& error) {
     throw std::invalid_argument("--" + name + ": " + error.what());
   }
+  const std::string given = setting.get(settings);
+  if (name == "save" || filed == given || filed == setting.get({})) return;
+  warnings.push_back(fusee::printable("--" + name + " " + given + " wins over the file's '" + name +
+                                      " " + filed + "'"));
 }
 
 // `fusee import`, `fusee export` and `fusee up` run these, so --help leaves them out.
@@ -50,11 +57,10 @@ void read_settings(fusee::GatewayOptions& options, const CLI::App& app) {
     persistence.directory = options.up_dir;
     persistence.save_points = {{3600, 1}, {300, 100}, {60, 10'000}};
   }
+  std::vector<std::string> warnings;
   if (!options.config_file.empty()) {
-    std::vector<std::string> warnings =
-        fusee::load_config_file(options.config_file, options.settings);
+    warnings = fusee::load_config_file(options.config_file, options.settings);
     std::ranges::move(fusee::persistence_warnings(persistence), std::back_inserter(warnings));
-    if (!options.job) std::ranges::for_each(warnings, fusee::log_warning);
     options.config_file = std::filesystem::absolute(options.config_file);
   }
   persistence.reading_file = false;
@@ -62,8 +68,11 @@ void read_settings(fusee::GatewayOptions& options, const CLI::App& app) {
   const bool port_stays_closed = options.up_number && options.settings.port == 0;
   for (const std::string name : {"bind", "port", "save"}) {
     if (name == "port" && port_stays_closed) continue;
-    override_setting(options.settings, name, *app.get_option("--" + name));
+    override_setting(options.settings, name, *app.get_option("--" + name), warnings);
   }
+  // The gateways of `fusee up` share a file and a log.
+  if (!options.job && options.up_number.value_or(0) == 0)
+    std::ranges::for_each(warnings, fusee::log_warning);
 }
 
 }  // namespace

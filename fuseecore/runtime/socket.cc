@@ -78,12 +78,16 @@ void enable(int descriptor, int level, int option) {
   setsockopt(descriptor, level, option, &on, sizeof(on));
 }
 
-Descriptor listen_on(std::vector<Address> addresses, const std::string& name) {
+Descriptor listen_on(std::vector<Address> addresses, const std::string& name,
+                     bool one_family = false) {
   int error = EADDRNOTAVAIL;
   for (Address& address : addresses) {
     Descriptor descriptor = open_socket(address);
     if (descriptor) {
       enable(descriptor.get(), SOL_SOCKET, SO_REUSEADDR);
+      if (one_family && address.storage.ss_family == AF_INET6) {
+        enable(descriptor.get(), IPPROTO_IPV6, IPV6_V6ONLY);
+      }
       if (::bind(descriptor.get(), address.raw(), address.length) == 0 &&
           ::listen(descriptor.get(), SOMAXCONN) == 0) {
         return descriptor;
@@ -279,6 +283,11 @@ Listener::Listener(std::unique_ptr<State> state) : state_(std::move(state)) {}
 
 Listener::Listener(EventLoop& loop, const Endpoint& address)
     : Listener(std::make_unique<State>(loop, listen_on(resolve(address), address.to_string()))) {}
+
+Listener Listener::in_one_family(EventLoop& loop, const Endpoint& address) {
+  return Listener(
+      std::make_unique<State>(loop, listen_on(resolve(address), address.to_string(), true)));
+}
 
 Listener Listener::on_this_host(EventLoop& loop, const std::string& name) {
   return Listener(std::make_unique<State>(loop, listen_on({abstract_address(name)}, "@" + name)));

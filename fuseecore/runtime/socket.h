@@ -77,6 +77,8 @@ class Listener {
  public:
   // Port 0 picks a free port. Throws std::system_error with a message that names the address.
   Listener(EventLoop& loop, const Endpoint& address);
+  // The same, but "::" leaves the IPv4 addresses alone.
+  static Listener in_one_family(EventLoop& loop, const Endpoint& address);
   // A Unix socket in the abstract namespace, so it leaves no file behind.
   static Listener on_this_host(EventLoop& loop, const std::string& name);
   Listener(Listener&& other) noexcept;

@@ -18,10 +18,13 @@ std::vector<Listener> listen_on_port(EventLoop& loop, const Settings& settings, 
     if (endpoint.host == "*") endpoint.host = "0.0.0.0";
     if (endpoint.host == "::*") endpoint.host = "::";
     try {
-      listeners.emplace_back(loop, endpoint);
+      listeners.push_back(Listener::in_one_family(loop, endpoint));
     } catch (const std::system_error& error) {
-      if (!optional || (listeners.empty() && &address == &settings.bind.back())) throw;
-      log_warning(fmt::format("Skipping an optional address: {}", error.what()));
+      // A busy address is never skipped, since some clients would reach another server.
+      const bool host_lacks_it = error.code() == std::errc::address_family_not_supported ||
+                                 (optional && error.code() == std::errc::address_not_available);
+      if (!host_lacks_it || (listeners.empty() && &address == &settings.bind.back())) throw;
+      log_warning(fmt::format("Skipping an address that this host lacks: {}", error.what()));
     }
   }
   return listeners;

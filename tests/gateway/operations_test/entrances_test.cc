@@ -1,6 +1,10 @@
+#include <sched.h>
+
 #include <filesystem>
+#include <future>
 
 #include "gateway/config/process_settings.h"
+#include "gateway/net/listeners.h"
 #include "tests/gateway/operations_test/security_support.h"
 #include "tests/support/wait_until.h"
 
@@ -161,6 +165,47 @@ TEST_F(Entrances, MistakesStopTheStartAndNameTheSetting) {
     EXPECT_FALSE(has_text(outcome.output, "hunter"));
   }
   EXPECT_EQ(text_in_file(precious), "data");
+}
+
+// The addresses that `bind` opens, or its error. Nothing if this user cannot make a network
+// namespace, which keeps the wildcards off the host's network.
+std::optional<std::string> bound_in_own_network(const Args& addresses) {
+  const auto attempt = [&]() -> std::optional<std::string> {
+    if (unshare(CLONE_NEWNET) != 0) return std::nullopt;
+    std::string result;
+    EventLoop loop;
+    loop.run([&] {
+      try {
+        for (const std::string& name :
+             open_listeners(loop, {.bind = addresses, .port = 17000}).names)
+          result += name + ' ';
+      } catch (const std::system_error& error) {
+        result = error.what();
+      }
+    });
+    return result;
+  };
+  return std::async(std::launch::async, attempt).get();
+}
+
+TEST(Bind, TakesBothWildcardsAndSkipsOnlyWhatTheHostLacks) {
+  if (bound_in_own_network({"::"}) != "[::]:17000 ") GTEST_SKIP() << "it needs root and IPv6";
+  EXPECT_EQ(bound_in_own_network({"0.0.0.0", "::"}), "0.0.0.0:17000 [::]:17000 ");
+  EXPECT_EQ(bound_in_own_network({"*", "-::*"}), "0.0.0.0:17000 [::]:17000 ");
+  // Its loopback device is down.
+  EXPECT_EQ(bound_in_own_network({"-::1", "*"}), "0.0.0.0:17000 ");
+  EXPECT_TRUE(has_text(bound_in_own_network({"*", "-*"}).value_or(""), "in use"));
+}
+
+TEST(Bind, AFlagThatOverridesTheFileIsReportedOnceLikeOtherWarnings) {
+  TempDir files;
+  LocalCluster cluster(configured_by(files.write("f.conf", "port 1\nbind 127.0.0.1\nhz 10"), 2));
+  const std::string log = cluster.process().output();
+  for (const char* warning : {"wins over the file's 'port 1'", "ignoring 'hz'"}) {
+    EXPECT_TRUE(has_text(log, warning));
+    EXPECT_EQ(log.find(warning), log.rfind(warning)) << log;
+  }
+  EXPECT_FALSE(has_text(log, "--bind"));
 }
 
 TEST(IdleConnections, HoldLittleMemoryEvenAfterDeepCommands) {
