@@ -10,8 +10,10 @@
 #include <stdexcept>
 
 #include "fuseecore/runtime/log.h"
+#include "fuseecore/txn/transaction.h"
 #include "gateway/config/text_file.h"
 #include "gateway/text/ascii.h"
+#include "gateway/text/numbers.h"
 #include "gateway/text/words.h"
 
 namespace fusee {
@@ -44,6 +46,11 @@ std::vector<std::string> files_matching(const std::string& pattern) {
     throw std::runtime_error(printable(pattern) + ": cannot read the directory");
   }
   return {found.gl_pathv, found.gl_pathv + found.gl_pathc};
+}
+
+bool is_there(const std::filesystem::path& path) {
+  std::error_code error;
+  return exists(path, error);
 }
 
 bool is_name(std::string_view word) {
@@ -81,6 +88,17 @@ class Loader {
     }
   }
 
+  // Redis moves into `dir`, so its files may give paths from there.
+  void seek_files_in_directory() {
+    TlsSettings& tls = settings_.tls;
+    for (std::string* path :
+         {&settings_.security.acl_file, &tls.certificate_file, &tls.key_file, &tls.authority_file,
+          &tls.authority_directory, &tls.dh_parameters_file}) {
+      if (!path->empty() && !is_there(*path) && is_there(directory_ / *path))
+        *path = directory_ / *path;
+    }
+  }
+
   std::vector<std::string> take_warnings() { return std::move(warnings_); }
 
  private:
@@ -102,6 +120,12 @@ class Loader {
       settings_.security.users.push_back({place, {values.begin(), values.end()}});
       return;
     }
+    if (name == "dir" && !values.empty()) directory_ = values[0];
+    if (name == "databases" && values.size() == 1) {
+      const int64_t count = parse_integer(values[0]).value_or(0);
+      if (count > 0 && count < kDatabases)
+        return warn(name, place, fmt::format(": every pool has {}", kDatabases));
+    }
     const Setting* setting = find_setting(name);
     if (setting == nullptr) return warn(name, place, ", which is not a setting of Fusee");
     if (setting->why_ignored.empty()) return assign(*setting, values);
@@ -118,7 +142,9 @@ class Loader {
   void include(Values values) {
     if (values.size() != 1) throw std::invalid_argument("include takes one file or pattern");
     if (open_files_.empty()) throw std::invalid_argument("only a file can include others");
-    for (const std::string& path : files_matching(std::string(values[0]))) {
+    std::vector<std::string> paths = files_matching(std::string(values[0]));
+    if (std::ranges::none_of(paths, is_there)) paths = files_matching(directory_ / values[0]);
+    for (const std::string& path : paths) {
       if (++includes_ > kMaxIncludes || open_files_.size() > kMaxIncludeDepth) {
         throw std::invalid_argument("too many includes");
       }
@@ -144,6 +170,7 @@ class Loader {
   std::set<std::string> ignored_;
   std::vector<std::string> warnings_;
   std::vector<std::filesystem::path> open_files_;
+  std::filesystem::path directory_;  // of the latest `dir` line
   int includes_ = 0;
 };
 
@@ -152,6 +179,7 @@ class Loader {
 std::vector<std::string> load_config_file(const std::string& path, Settings& settings) {
   Loader loader(settings);
   loader.load(path);
+  loader.seek_files_in_directory();
   return loader.take_warnings();
 }
 

@@ -61,6 +61,8 @@ class ConfigRewriter {
   void write(const Setting& setting) {
     const std::string value = setting.get(wanted_);
     const bool splits = setting.takes_several_words && !value.empty();
+    // Save lines add up, and those of included files stay.
+    if (setting.name == "save" && splits && after_includes_ != 0) write_line("save", {""});
     write_line(setting.name, splits ? setting::words_of(value) : std::vector{value});
     written_.insert(&setting);
     // Its other names then need no line.

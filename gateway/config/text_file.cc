@@ -1,6 +1,10 @@
 #include "gateway/config/text_file.h"
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include <filesystem>
+#include <random>
 #include <stdexcept>
 
 #include "fuseecore/runtime/files.h"
@@ -8,10 +12,14 @@
 #include "gateway/text/ascii.h"
 
 namespace fusee {
+namespace {
+
+constexpr size_t kMaxTextFileBytes = size_t{4} << 20;
+
+}  // namespace
 
 std::string read_text_file(const std::string& path) {
-  constexpr size_t kMaxFileBytes = size_t{4} << 20;
-  std::optional<std::string> text = read_file(path, kMaxFileBytes);
+  std::optional<std::string> text = read_file(path, kMaxTextFileBytes);
   if (!text) throw std::runtime_error(printable(path) + ": there is no such file");
   if (text->starts_with("\xFF\xFE") || text->starts_with("\xFE\xFF") ||
       text->find('\0') != std::string::npos) {
@@ -26,8 +34,22 @@ void replace_text_file(const std::string& path, std::string_view text) {
   if (exists(before) && !is_regular_file(before)) {
     throw std::runtime_error(printable(path) + ": this is not a regular file");
   }
-  replace_file(target, text, true);
-  if (exists(before)) std::filesystem::permissions(target, before.permissions());
+  if (text.size() > kMaxTextFileBytes) {
+    throw std::runtime_error(printable(path) + ": it would be over 4 MB, too long to read again");
+  }
+  // Several gateways may share the file, and any plain name beside it may be the operator's.
+  const std::string draft = target.string() + ".draft-" + std::to_string(std::random_device()());
+  create_file(draft, text);
+  std::error_code error;
+  if (exists(before)) std::filesystem::permissions(draft, before.permissions(), error);
+  if (!error) std::filesystem::rename(draft, target, error);
+  if (error) {
+    unlink(draft.c_str());
+    throw std::system_error(error, "cannot replace " + printable(path));
+  }
+  const std::string parent = absolute(target).parent_path();
+  const Descriptor directory(open(parent.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  if (!directory || fsync(directory.get()) != 0) throw_system_error("cannot sync " + parent);
 }
 
 std::string_view take_line(std::string_view& text) {

@@ -4,6 +4,8 @@
 
 #include <optional>
 
+#include "gateway/config/config_rewrite.h"
+#include "gateway/config/text_file.h"
 #include "tests/support/temp_dir.h"
 
 namespace fusee {
@@ -34,6 +36,11 @@ TEST_F(ConfigFile, TheSampleHoldsTheDefaults) {
   for (const Setting& setting : all_settings()) {
     EXPECT_EQ(setting.get(settings_), setting.get({})) << setting.name;
   }
+}
+
+TEST_F(ConfigFile, TheSampleUndoesNoPasswordAboveIt) {
+  load("requirepass secret\n" + read_text_file(FUSEE_SAMPLE_CONFIG));
+  EXPECT_EQ(settings_.security.password, "secret");
 }
 
 TEST_F(ConfigFile, IsReadAsEditorsSaveIt) {
@@ -72,6 +79,48 @@ TEST_F(ConfigFile, APatternIncludesItsFilesInOrder) {
   load("include " + other.file("*.conf") + "\ninclude " + other.file("none/*.conf"));
   EXPECT_EQ(settings_.timeout_seconds, 2U);
   EXPECT_EQ(settings_.max_clients, 7U);
+}
+
+TEST_F(ConfigFile, RelativePathsAreAlsoSoughtInDir) {
+  test::TempDir data;
+  data.write("more.conf", "timeout 5");
+  data.write("secret-1.conf", "requirepass secret");
+  const std::string users = data.write("users.acl", "");
+  load("aclfile users.acl\ndir " + data.path() +
+       "\ninclude more.conf\ninclude secret-*.conf\ntls-cert-file none.crt\ntls-ca-cert-dir .");
+  EXPECT_EQ(settings_.timeout_seconds, 5U);
+  EXPECT_EQ(settings_.security.password, "secret");
+  EXPECT_EQ(settings_.security.acl_file, users);
+  EXPECT_EQ(settings_.tls.certificate_file, "none.crt");
+  EXPECT_EQ(settings_.tls.authority_directory, ".");
+}
+
+TEST_F(ConfigFile, FewerDatabasesOnlyWarn) {
+  EXPECT_TRUE(error_of("databases 17").starts_with("f.conf:1: databases: only \"16\""));
+  EXPECT_TRUE(load("databases 16").empty());
+  EXPECT_EQ(load("databases 1").size(), 1U);
+}
+
+TEST_F(ConfigFile, ARewriteDoesNotAddToIncludedSavePoints) {
+  test::TempDir other;
+  load("include " + other.write("more.conf", "save 900 1"));
+  const std::string path = folder_->file("f.conf");
+  settings_.persistence.save_points = {{60, 5}};
+  rewrite_config_file(path, settings_, {});
+  Settings next;
+  EXPECT_TRUE(load_config_file(path, next).empty());
+  EXPECT_EQ(find_setting("save")->get(next), "60 5");
+}
+
+TEST_F(ConfigFile, ARewriteLeavesAFileThatLoadsAndSparesItsNeighbours) {
+  load("timeout 1");
+  const std::string path = folder_->file("f.conf");
+  const std::string neighbour = folder_->write("f.conf.new", "timeout 2");
+  EXPECT_THROW(rewrite_config_file(path, settings_, {{"u", "~" + std::string(2 << 20, '\1')}}),
+               std::runtime_error);
+  EXPECT_EQ(read_text_file(path), "timeout 1");
+  rewrite_config_file(path, settings_, {});
+  EXPECT_EQ(read_text_file(neighbour), "timeout 2");
 }
 
 TEST_F(ConfigFile, AnyBytesSurviveQuoting) {
