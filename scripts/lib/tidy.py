@@ -24,6 +24,8 @@ from unity import ROOT, headers, make_groups, read
 
 BUILD = ROOT / "build-lint"
 CONFIG = ROOT / ".clang-tidy"
+# Projects of their own. They borrow the gateway's flags and join its batches, which costs little.
+OUTSIDERS = {*ROOT.glob("tests/fuzz/*.cc"), *ROOT.glob("examples/*/*.cc")}
 MAX_BATCH = 40
 CACHE_SECONDS = 30 * 24 * 3600
 
@@ -51,6 +53,7 @@ def lint_flags(command: str) -> tuple[str, ...]:
 def load_sources() -> list[Source]:
     entries = json.loads((BUILD / "compile_commands.json").read_text())
     commands = {Path(entry["file"]).resolve(): entry["command"] for entry in entries}
+    commands |= dict.fromkeys(OUTSIDERS, commands[ROOT / "gateway/gateway.cc"])
     return [Source(path, lint_flags(command)) for path, command in sorted(commands.items())
             if path.is_relative_to(ROOT) and not path.is_relative_to(BUILD)]
 
@@ -80,8 +83,8 @@ def make_batches(sources: list[Source]) -> list[list[Source]]:
     # The gateway's headers and the master's give some names different meanings.
     paths: dict[tuple[tuple[str, ...], bool], list[Path]] = {}
     for source in sources:
-        paths.setdefault((source.flags, "gateway" in source.path.relative_to(ROOT).parts),
-                         []).append(source.path)
+        of_gateway = "gateway" in source.path.relative_to(ROOT).parts or source.path in OUTSIDERS
+        paths.setdefault((source.flags, of_gateway), []).append(source.path)
     batches = [[Source(path, flags) for path in group]
                for (flags, _), alike in paths.items() for group in make_groups(alike, MAX_BATCH)]
     return sorted(batches, key=len, reverse=True)

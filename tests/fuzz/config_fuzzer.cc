@@ -7,6 +7,7 @@
 #include "gateway/config/config_file.h"
 
 // Any text loads or is refused with a reason, and a value survives being written back.
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const std::string_view text(reinterpret_cast<const char*>(data), size);
   fusee::Settings settings;

@@ -41,6 +41,7 @@ std::vector<std::vector<std::string>> parse_in_steps(std::string_view bytes, siz
 }  // namespace
 
 // How the bytes are cut into reads must make no difference.
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   if (size == 0) return 0;
   const std::string_view bytes(reinterpret_cast<const char*>(data) + 1, size - 1);
