@@ -138,6 +138,21 @@ void error_stats(GatewayState& gateway, Fields& fields) {
     fields.add("errorstat_" + code, fmt::format("count={}", count));
 }
 
+void latency_stats(GatewayState& gateway, Fields& fields) {
+  const MonitoringSettings& settings = gateway.settings.monitoring;
+  if (!settings.latency_tracking) return;
+  for (const Command& command : CommandTable::instance().with_subcommands()) {
+    const LatencyHistogram& histogram = gateway.monitoring->latencies.of(command);
+    if (histogram.calls() == 0) continue;
+    std::string text;
+    for (const double percentile : settings.latency_percentiles) {
+      text += fmt::format("{}p{}={:.3f}", text.empty() ? "" : ",", percentile_text(percentile),
+                          static_cast<double>(histogram.nanos_at(percentile)) / 1000);
+    }
+    fields.add(fmt::format("latency_percentiles_usec_{}", command.name), text);
+  }
+}
+
 void cluster(GatewayState& /*gateway*/, Fields& fields) {
   fields.add("cluster_enabled", 0);
 }
@@ -207,6 +222,7 @@ constexpr auto kSections = std::to_array<Section>({
     {"CPU", cpu},
     {"Commandstats", command_stats, false},
     {"Errorstats", error_stats},
+    {"Latencystats", latency_stats, false},
     {"Cluster", cluster},
     {"Fusee", pool},
     {"Keyspace", keyspace},

@@ -67,11 +67,12 @@ void invoke(Call::Context& context, const Command& command, Words words) {
     return;
   }
   const size_t start = context.reply.position();
-  const Monitoring& monitoring = *context.gateway.monitoring;
+  Monitoring& monitoring = *context.gateway.monitoring;
   // EXEC is shown after its block.
   const bool is_shown = monitoring.feed.is_wanted();
   if (is_shown && command.name != "exec") show_to_monitors(context, command, words);
   const Micros began = monitoring.stopwatch();
+  const auto sample = monitoring.latencies.begin(command);
   Call call(context, command, words);
   ++context.tally.commands;
   try {
@@ -84,6 +85,7 @@ void invoke(Call::Context& context, const Command& command, Words words) {
     context.reply.error(error.what());
     ++context.tally.errors;
   }
+  monitoring.latencies.end(command, sample, context.records);
   record_call(context, command, words, context.reply.since(start), monitoring.stopwatch() - began);
   if (is_shown && command.name == "exec") show_to_monitors(context, command, words);
 }

@@ -8,8 +8,7 @@ constexpr std::string_view kCommands =
     "bgrewriteaof debug failover lolwut migrate pfselftest psync replconf replicaof restore-asking "
     "slaveof "
     "sync ";
-constexpr std::string_view kSubcommands =
-    "latency|graph latency|histogram module|load module|loadex module|unload ";
+constexpr std::string_view kSubcommands = "module|load module|loadex module|unload ";
 constexpr std::string_view kClusterSubcommands =
     "addslots addslotsrange bumpepoch count-failure-reports countkeysinslot delslots delslotsrange "
     "failover flushslots forget getkeysinslot help info keyslot links meet myid nodes replicas "

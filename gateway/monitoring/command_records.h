@@ -24,9 +24,16 @@ struct SlowCommand {
   std::string client_name;
 };
 
+struct TimedCall {
+  const Command* command = nullptr;
+  uint64_t nanos = 0;
+  uint64_t stands_for = 1;  // calls
+};
+
 // What one attempt has run. It counts only once the attempt has committed.
 struct CommandRecords {
   std::vector<std::pair<const Command*, CommandCount>> counts;
+  std::vector<TimedCall> timed;
   std::vector<std::string> error_codes;
   std::vector<SlowCommand> slow;
   std::string monitor_lines;
@@ -42,8 +49,10 @@ struct CommandRecords {
     return !error_codes.empty() || !slow.empty() || !monitor_lines.empty();
   }
   void clear() {
-    if (has_details()) [[unlikely]]
+    constexpr size_t kKeptTimedCalls = 16;
+    if (has_details() || timed.size() > kKeptTimedCalls) [[unlikely]]
       *this = {};
+    timed.clear();
     counts.clear();
     longest_micros = 0;
   }

@@ -50,6 +50,7 @@ void decode_slow_log(std::string_view bytes, std::vector<SlowCommand>& into) {
 Monitoring::Monitoring(GatewayState& gateway)
     : feed(gateway.bus),
       clients(gateway),
+      latencies(gateway, CommandTable::instance().with_subcommands().size()),
       gateway_(gateway),
       counts_(CommandTable::instance().with_subcommands().size()) {
   gateway.bus.on(kSlowLogTopic,
@@ -138,6 +139,7 @@ void Monitoring::reset_own_stats() {
   gateway_.stats = {.expired_before_reset = core.expired_keys,
                     .evicted_before_reset = core.evicted_keys};
   std::ranges::fill(counts_, CommandCount{});
+  latencies.reset();
   errors_.clear();
 }
 

@@ -7,6 +7,7 @@
 
 #include "gateway/monitoring/client_control.h"
 #include "gateway/monitoring/command_records.h"
+#include "gateway/monitoring/latency_samples.h"
 #include "gateway/monitoring/monitor_feed.h"
 
 namespace fusee {
@@ -44,6 +45,8 @@ class Monitoring {
       total.micros += count.micros;
       total.failed += count.failed;
     }
+    for (const TimedCall& timed : records.timed)
+      latencies.take(timed, counts_[timed.command->number].calls);
     if (records.has_details() || records.longest_micros >= 1000) [[unlikely]]
       take_details(records);
     records.clear();
@@ -67,6 +70,7 @@ class Monitoring {
 
   MonitorFeed feed;
   ClientControl clients;
+  LatencySamples latencies;
   // The worst command of each second that had one over latency-monitor-threshold.
   std::deque<LatencySample> latency_history;
   uint64_t worst_latency_ms = 0;

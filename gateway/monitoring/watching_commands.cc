@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include "gateway/commands/call.h"
+#include "gateway/commands/command_table.h"
 #include "gateway/commands/families.h"
 #include "gateway/monitoring/monitoring.h"
 
@@ -78,6 +79,95 @@ void latency_history(Call& call) {
   }
 }
 
+// A bar for each sample, and under it the sample's age, written downwards.
+std::string draw_spikes(std::span<const Monitoring::LatencySample> samples, uint64_t low_ms,
+                        uint64_t high_ms) {
+  constexpr uint64_t kBarRows = 4;
+  constexpr auto kAgeUnits =
+      std::to_array<std::pair<int64_t, char>>({{86'400, 'd'}, {3600, 'h'}, {60, 'm'}, {1, 's'}});
+  const int64_t now = unix_micros() / 1'000'000;
+  std::vector<std::string> rows;
+  for (size_t column = 0; column < samples.size(); ++column) {
+    const auto [second, milliseconds] = samples[column];
+    // In halves of a row.
+    const uint64_t height =
+        (milliseconds - low_ms) * (2 * kBarRows - 1) / std::max<uint64_t>(high_ms - low_ms, 1);
+    const int64_t age = std::max<int64_t>(now - second, 0);
+    const auto [seconds, unit] = *std::find_if(kAgeUnits.begin(), kAgeUnits.end() - 1,
+                                               [&](const auto& one) { return age >= one.first; });
+    const std::string letters =
+        fmt::format("{:>{}} {}{}", (height % 2 == 0 ? "_" : "#") + std::string(height / 2, '|'),
+                    kBarRows, age / seconds, unit);
+    if (letters.size() > rows.size()) rows.resize(letters.size(), std::string(samples.size(), ' '));
+    for (size_t row = 0; row < letters.size(); ++row) rows[row][column] = letters[row];
+  }
+  std::string text;
+  for (const std::string& row : rows) text += row + '\n';
+  return text;
+}
+
+void latency_graph(Call& call) {
+  constexpr size_t kColumns = 80;
+  const Monitoring& monitoring = monitoring_of(call);
+  const std::vector samples(monitoring.latency_history.begin(), monitoring.latency_history.end());
+  if (call.arg(2) != kLatencyEvent || samples.empty()) {
+    throw CommandError(
+        fmt::format("ERR No samples available for event '{}'", errors::excerpt(call.arg(2))));
+  }
+  const auto [low, high] =
+      std::ranges::minmax(samples, {}, &Monitoring::LatencySample::milliseconds);
+  std::string text =
+      fmt::format("{} - high {} ms, low {} ms (all time high {} ms)\n{:-<{}}\n", kLatencyEvent,
+                  high.milliseconds, low.milliseconds, monitoring.worst_latency_ms, "", kColumns);
+  for (size_t first = 0; first < samples.size(); first += kColumns) {
+    if (first != 0) text += '\n';
+    const size_t count = std::min(kColumns, samples.size() - first);
+    text += draw_spikes({&samples[first], count}, low.milliseconds, high.milliseconds);
+  }
+  call.reply().verbatim(text);
+}
+
+void write_histogram(Reply& reply, const LatencyHistogram& histogram) {
+  std::vector<std::pair<uint64_t, uint64_t>> steps;
+  for (uint64_t nanos = 1024, shown = 0; shown < histogram.calls(); nanos *= 2) {
+    const uint64_t calls = histogram.calls_below(nanos);
+    // Redis's bounds are this much above the powers of two: 1, 2, 4, 8, 16, 33, 66, 132.
+    if (calls > shown) steps.emplace_back((nanos + nanos / 128 - 1) / 1000, shown = calls);
+  }
+  reply.map(2);
+  reply.bulk("calls");
+  reply.integer(static_cast<int64_t>(histogram.calls()));
+  reply.bulk("histogram_usec");
+  reply.map(steps.size());
+  for (const auto& [micros, calls] : steps) {
+    reply.integer(static_cast<int64_t>(micros));
+    reply.integer(static_cast<int64_t>(calls));
+  }
+}
+
+void latency_histogram(Call& call) {
+  const CommandTable& table = CommandTable::instance();
+  const LatencySamples& latencies = monitoring_of(call).latencies;
+  std::vector<const Command*> chosen;
+  const auto choose = [&](const Command* command) {
+    const auto add = [&](const Command* one) {
+      if (latencies.of(*one).calls() != 0 && std::ranges::count(chosen, one) == 0)
+        chosen.push_back(one);
+    };
+    add(command);
+    std::ranges::for_each(command->subcommands, add);
+  };
+  if (call.size() == 2) std::ranges::for_each(table.top_level(), choose);
+  for (const std::string_view name : call.args_from(2)) {
+    if (const Command* command = table.find_by_full_name(name)) choose(command);
+  }
+  call.reply().map(chosen.size());
+  for (const Command* command : chosen) {
+    call.reply().bulk(command->name);
+    write_histogram(call.reply(), latencies.of(*command));
+  }
+}
+
 void latency_reset(Call& call) {
   Monitoring& monitoring = monitoring_of(call);
   const bool is_meant =
@@ -114,11 +204,15 @@ void add_watching_commands(CommandTable& table) {
     {"slowlog|len", 2, slowlog_len, kAdmin | kAnyTime, {}, "2.2.12", "", "Count them"},
     {"slowlog|reset", 2, slowlog_reset, kAdmin | kAnyTime, {}, "2.2.12", "", "Forget them"},
     {"slowlog|help", 2, help, kAnyTime, {}, "6.2.0", "", "List these subcommands"},
-    {"latency", -2, nullptr, 0, {}, "2.8.13", "", "Look at this gateway's latency spikes"},
+    {"latency", -2, nullptr, 0, {}, "2.8.13", "", "Look at this gateway's latencies"},
     {"latency|latest", 2, latency_latest, kPrivileged, {}, "2.8.13", "",
      "Tell the last spike and the worst"},
     {"latency|history", 3, latency_history, kPrivileged, {}, "2.8.13", "event",
      "List the spikes of an event"},
+    {"latency|graph", 3, latency_graph, kPrivileged, {}, "2.8.13", "event",
+     "Draw the spikes of an event"},
+    {"latency|histogram", -2, latency_histogram, kPrivileged, {}, "7.0.0", "[command ...]",
+     "Count the calls of commands by how long they took"},
     {"latency|reset", -2, latency_reset, kPrivileged, {}, "2.8.13", "[event ...]",
      "Forget the spikes"},
     {"latency|doctor", 2, latency_doctor, kPrivileged, {}, "2.8.13", "", "Sum the spikes up"},

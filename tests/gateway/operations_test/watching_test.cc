@@ -1,3 +1,4 @@
+#include "gateway/monitoring/latency_samples.h"
 #include "tests/gateway/differential_fixture.h"
 #include "tests/support/ports.h"
 #include "tests/support/wait_until.h"
@@ -21,6 +22,10 @@ TEST_P(Watching, AnswersAsRedisDoes) {
   expect_alike(R"(ROLE; MODULE LIST; CLUSTER INFO; READONLY; READWRITE; ASKING; MEMORY PURGE
 SLOWLOG RESET; SLOWLOG GET 0; SLOWLOG GET -2; SLOWLOG GET x; SLOWLOG GET 1 2
 LATENCY LATEST; LATENCY HISTORY command; LATENCY RESET; MULTI; MONITOR; EXEC
+LATENCY GRAPH command; LATENCY GRAPH; LATENCY HISTOGRAM nosuch; CONFIG GET latency-tracking
+CONFIG SET latency-tracking-info-percentiles 101; CONFIG SET latency-tracking-info-percentiles x
+CONFIG SET latency-tracking-info-percentiles '0 1e1 99.12345678'
+CONFIG GET latency-tracking-info-percentiles; CONFIG SET latency-tracking-info-percentiles '50 99 99.9'
 CLIENT KILL 1.2.3.4:5; CLIENT KILL ID 0; CLIENT KILL ID 99999; CLIENT KILL TYPE x; CLIENT KILL USER x
 CLIENT KILL TYPE pubsub SKIPME maybe; CLIENT KILL TYPE master; CLIENT KILL ID 1 x; CLIENT LIST TYPE x
 CLIENT PAUSE x; CLIENT PAUSE -1; CLIENT PAUSE 1 x; CLIENT PAUSE 0; CLIENT UNPAUSE
@@ -45,6 +50,42 @@ TEST_P(Watching, CommandsAndErrorsAreCountedOnceAndResetEverywhere) {
   EXPECT_EQ(stats_of("set"), "");
 }
 
+TEST(LatencyHistograms, GiveEveryDurationToWithinAThirtySecond) {
+  for (uint64_t nanos = 0; nanos < uint64_t{1} << 50; nanos += 1 + nanos / 7) {
+    LatencyHistogram histogram;
+    histogram.add(nanos, 98);
+    histogram.add(4 * nanos + 4, 2);
+    EXPECT_GE(histogram.nanos_at(0), nanos);
+    EXPECT_LE(histogram.nanos_at(98), nanos + nanos / 32);
+    EXPECT_GE(histogram.nanos_at(99), 4 * nanos + 4);
+    EXPECT_EQ(histogram.calls_below(std::bit_floor(nanos)), 0);
+    EXPECT_EQ(histogram.calls_below(std::bit_ceil(nanos + 1)), 98);
+  }
+}
+
+TEST_P(Watching, FirstCallsAreAllTimedAndLaterOnesSampled) {
+  RedisClient client = connect(0);
+  const auto timed_calls = [&] {
+    const std::string reply = client.call("LATENCY HISTOGRAM ECHO");
+    return reply == "*0\r\n" ? 0 : std::stoi(reply.substr(reply.find(':') + 1));
+  };
+  const auto echo = [&](size_t times) { client.pipeline(std::vector<Args>(times, {"ECHO", "a"})); };
+  client.call("CONFIG RESETSTAT");
+  echo(200);
+  EXPECT_EQ(timed_calls(), 200);
+  EXPECT_TRUE(client.call("LATENCY HISTOGRAM echo").ends_with(":200\r\n"));
+  EXPECT_TRUE(says(client.call("LATENCY HISTOGRAM config"), "config|resetstat"));
+  EXPECT_TRUE(says(client.call("INFO latencystats"), "latency_percentiles_usec_echo:p50="));
+  echo(1800);
+  EXPECT_GT(timed_calls(), 2000 - 128);
+  EXPECT_LE(timed_calls(), 2000);
+
+  client.pipeline(requests_of("CONFIG SET latency-tracking no; CONFIG RESETSTAT"));
+  echo(200);
+  EXPECT_EQ(timed_calls(), 0);
+  client.call("CONFIG SET latency-tracking yes");
+}
+
 TEST_P(Watching, TheSlowLogCoversAllGatewaysAndHidesSecrets) {
   RedisClient client = connect(0);
   RedisClient other = connect(1);
@@ -54,6 +95,7 @@ TEST_P(Watching, TheSlowLogCoversAllGatewaysAndHidesSecrets) {
   other.call_with({"EVAL", "for i = 1, 3000000 do end", "0"});
   const std::string log = client.call("SLOWLOG GET -1");
   EXPECT_TRUE(says(other.call("LATENCY LATEST"), "command"));
+  EXPECT_TRUE(says(other.call("LATENCY GRAPH command"), "command - high "));
   client.call("CONFIG SET slowlog-log-slower-than -1 latency-monitor-threshold 0");
   EXPECT_TRUE(says(log, "... (72 more bytes)"));
   EXPECT_TRUE(says(log, "(redacted)"));
@@ -139,6 +181,7 @@ TEST_P(Watching, ThePrometheusExporterScrapesWithoutErrors) {
   EXPECT_TRUE(says(metrics, "\nredis_up 1\n"));
   EXPECT_TRUE(says(metrics, "\nredis_db_keys{db=\"db0\"} 1\n"));
   EXPECT_TRUE(says(metrics, "redis_commands_total{cmd=\"set\"}"));
+  EXPECT_TRUE(says(metrics, "redis_latency_percentiles_usec{cmd=\"set\",quantile=\"99\"}"));
   EXPECT_FALSE(says(exporter.output(), "level=error")) << exporter.output();
 }
 
