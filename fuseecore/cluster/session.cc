@@ -81,7 +81,8 @@ struct Session::State {
     // Requests must outlast a gateway that holds its words until it gives a node up.
     tuning.stall_limit =
         std::max(tuning.stall_limit, silence_limit(view) + tuning.plan_wait + 2 * view.lease());
-    client.emplace(loop, links->fabric(), view.map, seat, options.tuning);
+    Fabric& fabric = options.wrap_fabric ? options.wrap_fabric(links->fabric()) : links->fabric();
+    client.emplace(loop, fabric, view.map, seat, options.tuning);
     client->listen({.acknowledge =
                         [this](uint64_t step) {
                           membership.acknowledge(step);

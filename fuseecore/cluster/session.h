@@ -30,6 +30,9 @@ struct SessionOptions {
   // Called once if the client breaks or is evicted; it must not suspend. The process should end
   // without leaving. On shm the nodes will otherwise kill it.
   std::function<void(const std::string& reason)> on_broken;
+  // Puts something between the client and its fabric, such as a counter. Called once; what it
+  // returns must outlive the session.
+  std::function<Fabric&(Fabric&)> wrap_fabric;
 };
 
 // Membership of a running cluster: a seat, a lease, links to the nodes and a started Client.

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "fuseecore/fabric/fabric.h"
+#include "fuseecore/fabric/sim_costs.h"
 #include "fuseecore/runtime/simulation.h"
 
 namespace fusee {
@@ -15,6 +16,7 @@ struct SimNode {
   Mapping memory;
   std::function<uint64_t(uint64_t request, uint64_t argument)> call;
   bool alive = true;
+  SimHost host;  // used only by fabrics that have costs
 };
 
 // How badly a simulated fabric behaves.
@@ -42,6 +44,16 @@ class SimFabric final : public Fabric {
 
   [[nodiscard]] FabricStatus execute(std::span<const Verb> verbs) override;
 
+  // Replaces the weather with a model of hardware: a batch's verbs for one node pass the queues of
+  // `host` and of that node together, and land in order. Call it before the first batch. Clients
+  // may share a host, which must outlive them.
+  void set_costs(const SimCosts& costs, SimHost& host) {
+    costs_ = costs;
+    host_ = &host;
+  }
+  // With costs: suspends for the time that one operation takes of this client's core.
+  void charge_operation();
+
   enum class Link : uint8_t {
     open,
     blocked,  // verbs wait, in order, until it opens or breaks
@@ -62,8 +74,14 @@ class SimFabric final : public Fabric {
 
  private:
   struct Flight;
+  struct Parcel;
 
   [[nodiscard]] bool acceptable(const Verb& verb) const;
+  bool admit(const Verb& verb, Flight& flight) const;
+  FabricStatus execute_at_cost(std::span<const Verb> verbs);
+  void send(Parcel& parcel, const std::shared_ptr<Flight>& flight);
+  void serve(Parcel& parcel, SimNanos arrival, const std::shared_ptr<Flight>& flight);
+  void sleep_until(SimNanos time);
   Micros schedule(const Verb& verb, Micros earliest, const std::shared_ptr<Flight>& flight);
   void arrive(const Verb& piece, const std::shared_ptr<Flight>& flight);
   void land(const Verb& piece);
@@ -79,6 +97,10 @@ class SimFabric final : public Fabric {
   std::function<void()> trigger_;
   Fiber* counted_fiber_ = nullptr;
   uint64_t round_trips_ = 0;
+  SimCosts costs_;
+  SimHost* host_ = nullptr;  // null without costs
+  SimQueue core_;
+  SimNanos sent_until_{};  // parcels leave in order
 };
 
 }  // namespace fusee

@@ -17,6 +17,7 @@ SOFT_ROCE_PACKAGES=(busybox-static cpio ibverbs-providers iproute2 kmod qemu-sys
 # The frameworks of scripts/test-clients. None of them brings a service.
 CLIENT_PACKAGES=(python3-celery python3-django-redis python3-redis python3-rq ruby-sidekiq)
 BENCH_PACKAGES=(python3 redis-tools)
+PLOT_PACKAGES=(gnuplot-nox)
 LINT_PACKAGES=(clang-format clang-tidy flake8 git mypy python3 shellcheck)
 CI_PACKAGES=(ccache)
 

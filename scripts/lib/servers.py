@@ -121,6 +121,7 @@ class Server:
     replicas: int
     used_bytes: Callable[[], int]  # One replica's, by the server's own account.
     settle: Callable[[], None] = lambda: None  # Returns once every replica has every write.
+    directory: Path = Path()  # That of `fusee up`.
 
     def cpu_seconds(self) -> float:
         # The id that clock_getcpuclockid gives: all of a process's threads, in nanoseconds.
@@ -210,7 +211,8 @@ def fusee(fabric: str, replicas: int = 3, memory: str = "1gb",
                    "--no-restart", "--save", ""]
         with started(command, log, lambda: "Fusee is ready" in log.read_text()) as pid:
             children = [int(file.read_text()) for file in Path(name).glob("*.pid")]
-            yield Server("fusee", port, [pid, *children], replicas, used_bytes)
+            yield Server("fusee", port, [pid, *children], replicas, used_bytes,
+                         directory=Path(name))
 
 
 def redis_info(port: int) -> dict[str, str]:

@@ -9,7 +9,7 @@ from collections import defaultdict
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent.parent
-DIRECTORIES = ["fuseecore", "gateway", "master", "memnode", "tests"]
+DIRECTORIES = ["bench", "fuseecore", "gateway", "master", "memnode", "tests"]
 UNNAMED_NAMESPACE = re.compile(r"namespace \{.*?\}  // namespace\n", re.S)
 NAMESPACE = re.compile(r"^namespace ([\w:]+) \{", re.M)
 DEFINITION = re.compile(r"^(?:class|struct|enum class) (\w+)(?: final)? (?:\{|: )", re.M)
