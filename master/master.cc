@@ -42,7 +42,7 @@ Master::Master(ClusterState state, Micros now, const MasterTuning& tuning)
   interrupt();
 }
 
-Master::Effects Master::receive(Micros now, ConnectionId from, const Request& request) {
+Master::Effects Master::receive(Micros now, ConnectionId from, const ControlRequest& request) {
   set_time(now);
   // Replies keep the order of their requests.
   for (auto& [member, contact] : contacts_) {

@@ -39,14 +39,14 @@ class Master {
   struct Effects {
     // state() must be stored before any of the replies is sent.
     bool state_changed = false;
-    std::vector<std::pair<ConnectionId, Reply>> replies;
+    std::vector<std::pair<ConnectionId, ControlReply>> replies;
     std::vector<std::string> events;  // for the log
   };
 
   // The members of a stored state get a fresh lease, and an unfinished change starts again.
   Master(ClusterState state, Micros now, const MasterTuning& tuning = {});
 
-  [[nodiscard]] Effects receive(Micros now, ConnectionId from, const Request& request);
+  [[nodiscard]] Effects receive(Micros now, ConnectionId from, const ControlRequest& request);
   [[nodiscard]] Effects disconnect(Micros now, ConnectionId connection);
   [[nodiscard]] Effects tick(Micros now);
 

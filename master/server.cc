@@ -102,7 +102,7 @@ class Server {
     for (const std::string& event : effects.events) log_info(event);
     // One call's renewals all carry the same view, with its map or without.
     std::array<std::string, 2> views;
-    const auto encode_once = [&](const Reply& reply) {
+    const auto encode_once = [&](const ControlReply& reply) {
       const auto* renewed = std::get_if<Renewed>(&reply);
       if (renewed == nullptr || !renewed->view) return encode(reply);
       std::string& text = views[renewed->same_map ? 1 : 0];

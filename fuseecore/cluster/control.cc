@@ -30,18 +30,18 @@ MasterConnection::MasterConnection(EventLoop& loop, const Endpoint& master, std:
 }
 
 // A failure shows when the reply is due.
-void MasterConnection::send(const Request& request) {
+void MasterConnection::send(const ControlRequest& request) {
   socket_.set_time_limit(limit_);
   if (!send_message(socket_, encode(request))) socket_.shutdown();
 }
 
-Reply MasterConnection::next_reply() {
+ControlReply MasterConnection::next_reply() {
   socket_.set_time_limit(limit_);
   if (const auto reply = receive_message(socket_, kMaxReplyBytes)) return decode_reply(*reply);
   throw Unavailable(name_ + " did not answer");
 }
 
-void MasterConnection::throw_unexpected(const Reply& reply) const {
+void MasterConnection::throw_unexpected(const ControlReply& reply) const {
   const auto* refusal = std::get_if<Refusal>(&reply);
   if (refusal == nullptr) throw std::runtime_error(name_ + " sent the wrong kind of reply");
   if (refusal->temporary) throw Unavailable(printable(refusal->reason));

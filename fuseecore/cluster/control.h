@@ -37,16 +37,16 @@ class MasterConnection {
 
   // A refusal is thrown too: as Unavailable if it is temporary, else as Refused or Removed.
   template <typename Expected>
-  Expected ask(const Request& request) {
+  Expected ask(const ControlRequest& request) {
     send(request);
     return receive<Expected>();
   }
 
   // The halves of ask(). One fiber may send while another receives.
-  void send(const Request& request);
+  void send(const ControlRequest& request);
   template <typename Expected>
   Expected receive() {
-    Reply reply = next_reply();
+    ControlReply reply = next_reply();
     if (auto* expected = std::get_if<Expected>(&reply)) return std::move(*expected);
     throw_unexpected(reply);
   }
@@ -54,8 +54,8 @@ class MasterConnection {
   void set_limit(Micros limit) { limit_ = limit; }
 
  private:
-  Reply next_reply();
-  [[noreturn]] void throw_unexpected(const Reply& reply) const;
+  ControlReply next_reply();
+  [[noreturn]] void throw_unexpected(const ControlReply& reply) const;
 
   std::string name_;
   Micros limit_;

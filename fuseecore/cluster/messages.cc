@@ -76,8 +76,8 @@ namespace {
 // In the order of the variants' alternatives.
 constexpr std::array kRequestNames{"join", "renew", "leave", "ask_status", "drain"};
 constexpr std::array kReplyNames{"joined", "renewed", "left", "status", "refusal"};
-static_assert(kRequestNames.size() == std::variant_size_v<Request>);
-static_assert(kReplyNames.size() == std::variant_size_v<Reply>);
+static_assert(kRequestNames.size() == std::variant_size_v<ControlRequest>);
+static_assert(kReplyNames.size() == std::variant_size_v<ControlReply>);
 
 template <typename Message>
 std::string encode_as(const Message& message, const char* name) {
@@ -124,20 +124,20 @@ void from_json(const Json& json, View& view) {
   validate(view);
 }
 
-std::string encode(const Request& request) {
+std::string encode(const ControlRequest& request) {
   return encode_as(request, kRequestNames.at(request.index()));
 }
 
-std::string encode(const Reply& reply) {
+std::string encode(const ControlReply& reply) {
   return encode_as(reply, kReplyNames.at(reply.index()));
 }
 
-Request decode_request(std::string_view text) {
-  return decode_as<Request>(text, kRequestNames);
+ControlRequest decode_request(std::string_view text) {
+  return decode_as<ControlRequest>(text, kRequestNames);
 }
 
-Reply decode_reply(std::string_view text) {
-  return decode_as<Reply>(text, kReplyNames);
+ControlReply decode_reply(std::string_view text) {
+  return decode_as<ControlReply>(text, kReplyNames);
 }
 
 }  // namespace fusee

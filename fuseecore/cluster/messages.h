@@ -70,13 +70,13 @@ struct Refusal {
   bool removed = false;  // the member is out of the cluster for good
 };
 
-using Request = std::variant<Join, Renew, Leave, AskStatus, Drain>;
-using Reply = std::variant<Joined, Renewed, Left, Status, Refusal>;
+using ControlRequest = std::variant<Join, Renew, Leave, AskStatus, Drain>;
+using ControlReply = std::variant<Joined, Renewed, Left, Status, Refusal>;
 
-[[nodiscard]] std::string encode(const Request& request);
-[[nodiscard]] std::string encode(const Reply& reply);
+[[nodiscard]] std::string encode(const ControlRequest& request);
+[[nodiscard]] std::string encode(const ControlReply& reply);
 // Both throw std::runtime_error.
-[[nodiscard]] Request decode_request(std::string_view text);
-[[nodiscard]] Reply decode_reply(std::string_view text);
+[[nodiscard]] ControlRequest decode_request(std::string_view text);
+[[nodiscard]] ControlReply decode_reply(std::string_view text);
 
 }  // namespace fusee

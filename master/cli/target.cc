@@ -23,7 +23,7 @@ Target::Target(const TargetOptions& options) {
   secret = read_secret_file(dir.secret_file());
 }
 
-Status Target::ask(const Request& request) const {
+Status Target::ask(const ControlRequest& request) const {
   Status status;
   EventLoop loop;
   try {

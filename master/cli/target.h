@@ -19,7 +19,7 @@ struct Target {
   explicit Target(const TargetOptions& options);
 
   // Blocks the thread. For the requests whose reply is a Status.
-  [[nodiscard]] Status ask(const Request& request) const;
+  [[nodiscard]] Status ask(const ControlRequest& request) const;
 
   MasterAddresses master;
   std::string secret;

@@ -86,7 +86,7 @@ class Candidate {
     const Refusal refusal{
         fmt::format("the master at {} stands by: {}", address_.to_string(), election_.obstacle()),
         /*temporary=*/true};
-    if (!send_message(socket, encode(Reply(refusal)))) socket.shutdown();
+    if (!send_message(socket, encode(ControlReply(refusal)))) socket.shutdown();
   }
 
   // Returns only after a signal.

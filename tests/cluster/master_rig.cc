@@ -58,7 +58,7 @@ uint64_t MasterRig::add_gateway() {
 
 uint64_t MasterRig::join(Profile profile) {
   profile.token = connections_ + 1;
-  const Reply reply = ask(Join{profile});
+  const ControlReply reply = ask(Join{profile});
   const auto* joined = std::get_if<Joined>(&reply);
   if (joined == nullptr) return 0;
   EXPECT_FALSE(peers_.contains(joined->member));
@@ -90,7 +90,7 @@ void MasterRig::restart_master() {
   take(master_.tick(now_));
 }
 
-Reply MasterRig::ask(const Request& request) {
+ControlReply MasterRig::ask(const ControlRequest& request) {
   other_replies_.clear();
   take(master_.receive(now_, ConnectionId{++connections_}, request));
   return other_replies_.at(0);
@@ -154,7 +154,7 @@ size_t MasterRig::fewest_replicas() const {
 }
 
 std::string MasterRig::problems() {
-  const Reply reply = ask(AskStatus{});
+  const ControlReply reply = ask(AskStatus{});
   std::string text;
   for (const std::string& problem : std::get<Status>(reply).problems) text += problem + "\n";
   return text;

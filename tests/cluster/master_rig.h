@@ -28,7 +28,7 @@ class MasterRig {
     View acknowledged;
     Micros lease_end{};  // as the member reckons it
     std::deque<Micros> unanswered;
-    std::deque<Reply> inbox;
+    std::deque<ControlReply> inbox;
   };
 
   explicit MasterRig(const ClusterSettings& settings, const MasterTuning& tuning = {});
@@ -43,7 +43,7 @@ class MasterRig {
   void stall(Micros span) { now_ += span; }
 
   // From a connection of its own.
-  Reply ask(const Request& request);
+  ControlReply ask(const ControlRequest& request);
   // Lets one member read its replies and answer; false if it had nothing to do.
   bool let_speak(uint64_t member);
   // Lets everyone speak until nobody has more to say, or until the view is in phase `stop_at`.
@@ -77,7 +77,7 @@ class MasterRig {
   Master master_;
   View last_;
   std::map<uint64_t, Peer> peers_;
-  std::vector<Reply> other_replies_;
+  std::vector<ControlReply> other_replies_;
   uint64_t connections_ = 0;
   std::string phases_;
   uint64_t stores_ = 0;

@@ -26,7 +26,7 @@ class Joining : public testing::Test, protected MasterRig {
     add_node();
     settle();
   }
-  Refusal refusal_of(const Request& request) { return std::get<Refusal>(ask(request)); }
+  Refusal refusal_of(const ControlRequest& request) { return std::get<Refusal>(ask(request)); }
   Seat seat_of(uint64_t member) { return peer(member).view.find(member)->seat; }
 };
 

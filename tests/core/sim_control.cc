@@ -133,7 +133,7 @@ void SimMember::renew() {
   send(Renew{cluster_id, id_, known_epoch_, acknowledged_, {}});
 }
 
-void SimMember::send(Request request) {
+void SimMember::send(ControlRequest request) {
   send_times_.push_back(simulation_.now());
   transmit([this, copy = std::move(request)] {
     master_.handle([this, copy, from = connection_](Master& master) {
@@ -142,7 +142,7 @@ void SimMember::send(Request request) {
   });
 }
 
-void SimMember::receive(const Reply& reply) {
+void SimMember::receive(const ControlReply& reply) {
   if (ended_) return;
   const Micros sent = send_times_.front();
   send_times_.pop_front();

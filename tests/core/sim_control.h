@@ -82,8 +82,8 @@ class SimMember {
   void connect();
   void lose_connection();
   void renew();
-  void send(Request request);
-  void receive(const Reply& reply);
+  void send(ControlRequest request);
+  void receive(const ControlReply& reply);
   // Runs `delivery` after a delay, in order, if the connection is still the same.
   void transmit(std::function<void()> delivery);
 
