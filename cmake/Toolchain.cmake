@@ -20,11 +20,13 @@ add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion
 if(FUSEE_WERROR)
   add_compile_options(-Werror)
 endif()
+# See fusee_drives_programs() in tests/CMakeLists.txt.
+set(FUSEE_IS_DRIVER $<BOOL:$<TARGET_PROPERTY:FUSEE_DRIVER>>)
 if(FUSEE_SANITIZE)
-  add_compile_options(-fsanitize=${FUSEE_SANITIZE} -fno-sanitize-recover=all
-                      -fno-omit-frame-pointer)
   # UBSan's checks hide value ranges from GCC, which then warns of conversions that are safe.
-  add_compile_options(-Wno-conversion)
+  set(options -fsanitize=${FUSEE_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer
+              -Wno-conversion)
+  add_compile_options("$<$<NOT:${FUSEE_IS_DRIVER}>:${options}>")
   add_link_options(-fsanitize=${FUSEE_SANITIZE})
 endif()
 

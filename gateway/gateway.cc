@@ -10,6 +10,7 @@
 #include "fuseecore/runtime/log.h"
 #include "gateway/config/process_settings.h"
 #include "gateway/config/shared_settings.h"
+#include "gateway/monitoring/counters.h"
 #include "gateway/monitoring/monitoring.h"
 #include "gateway/net/server.h"
 #include "gateway/persistence/persistence.h"
@@ -82,6 +83,7 @@ void serve(GatewayState& gateway, EventLoop& loop, const GatewayOptions& options
   gateway.access = &access;
   Monitoring monitoring(gateway);
   gateway.monitoring = &monitoring;
+  offer_counters_to_team(gateway);
   Server server(gateway, loop, std::move(listeners));
   const auto run = [&] {
     gateway.bus.start();
@@ -103,7 +105,7 @@ void serve(GatewayState& gateway, EventLoop& loop, const GatewayOptions& options
     shared_settings.stop();
     access.store.stop();
     gateway.bus.announce_leave();
-    run_finally([&] { gateway.session.leave(); }, [&] { gateway.bus.stop(); });
+    run_finally([&] { gateway.session->leave(); }, [&] { gateway.bus.stop(); });
   };
   // If leaving fails too, the nodes on shm may kill this process before main() has the error.
   const auto run_and_report = [&] {
@@ -159,14 +161,15 @@ void run_thread(Launch& launch, size_t thread) {
     const std::unique_ptr<Session> session = join(loop, options, launch.team, stop);
     Bus bus(loop, *session, std::move(bus_listener), options.session.secret);
     GatewayState gateway{.scheduler = loop,
-                         .session = *session,
+                         .session = session.get(),
                          .client = session->client(),
                          .bus = bus,
                          .settings = options.settings,
                          .config_file = options.config_file,
                          .run_id = launch.run_id,
                          .team = &launch.team,
-                         .thread = thread};
+                         .thread = thread,
+                         .threads = launch.team.size()};
     limit_shutdown(loop, stop);
     serve(gateway, loop, options, std::move(listeners), launch.users, stop);
   });
@@ -179,7 +182,7 @@ void run_gateway(GatewayOptions options) {
   if (options.bus.bind.port + options.threads > UINT16_MAX + 1) {
     throw std::invalid_argument("--bus-port must leave every thread a port up to 65535");
   }
-  apply_to_process(options.settings);
+  apply_to_process(options.settings, options.threads);
   if (!options.job) make_room_for_siblings(options.settings, options.up_number.value_or(0));
   // Nothing that this gateway holds is worth saving, and its clients can turn to another.
   options.session.on_broken = [](const std::string& reason) {

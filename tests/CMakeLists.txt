@@ -2,6 +2,16 @@ find_package(GTest REQUIRED)
 pkg_check_modules(hiredis REQUIRED IMPORTED_TARGET hiredis)
 include(GoogleTest)
 
+# For test code that exercises the product through its programs. It gets the same flags in every
+# preset, so that ccache compiles it once. The programs and the libraries keep their sanitizers.
+function(fusee_drives_programs)
+  set_target_properties(${ARGN} PROPERTIES FUSEE_DRIVER ON)
+endfunction()
+string(TOUPPER CMAKE_CXX_FLAGS_${CMAKE_BUILD_TYPE} flags_variable)
+separate_arguments(flags UNIX_COMMAND "${${flags_variable}}")
+set(${flags_variable} "")
+add_compile_options("$<IF:${FUSEE_IS_DRIVER},-Og,${flags}>")
+
 # fusee_test(NAME SOURCES ... LIBRARIES ...): one GoogleTest program, each case a CTest test.
 function(fusee_test name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")

@@ -26,19 +26,19 @@ struct Bus::Parts {
   };
 
   struct Question {
-    Mesh::Links awaited;
+    BusNetwork::Links awaited;
     std::vector<Answer> answers;
     Condition changed;
   };
 
-  Parts(EventLoop& event_loop, Session& session, Listener listener, std::string secret)
-      : loop(event_loop),
-        changed(loop),
-        mesh(loop, session, std::move(listener), std::move(secret), changed,
-             std::bind_front(&Parts::receive, this), std::bind_front(&Parts::report, this)),
-        slow_handlers(loop) {}
+  Parts(Scheduler& own_scheduler, const NetworkMaker& make_network)
+      : scheduler(own_scheduler),
+        changed(scheduler),
+        network(make_network({changed, std::bind_front(&Parts::receive, this),
+                              std::bind_front(&Parts::report, this)})),
+        slow_handlers(scheduler) {}
 
-  void receive(GatewayId from, const std::shared_ptr<BusLink>& link, const BusFrame& frame) {
+  void receive(GatewayId from, const std::shared_ptr<FrameLink>& link, const BusFrame& frame) {
     if (frame.kind == BusFrame::Kind::answer) return take_answer(from, frame);
     const auto topic = topics.find(frame.topic);
     if (topic == topics.end() || topic->second.retired) return answer(*link, frame.number, "");
@@ -56,7 +56,7 @@ struct Bus::Parts {
         });
   }
 
-  static void answer(BusLink& link, uint64_t number, std::string_view bytes) {
+  static void answer(FrameLink& link, uint64_t number, std::string_view bytes) {
     if (number != 0) link.send({.kind = BusFrame::Kind::answer, .number = number, .bytes = bytes});
   }
 
@@ -77,9 +77,9 @@ struct Bus::Parts {
     for (const LinkWatcher& watcher : watchers) watcher(gateway, event);
   }
 
-  std::vector<Answer> ask(Mesh::Links links, BusFrame frame, Micros limit = kBusAnswerLimit) {
+  std::vector<Answer> ask(BusNetwork::Links links, BusFrame frame, Micros limit = kBusAnswerLimit) {
     if (links.empty()) return {};
-    Question question{.awaited = std::move(links), .changed = Condition(loop)};
+    Question question{.awaited = std::move(links), .changed = Condition(scheduler)};
     frame.number = ++last_question;
     for (const auto& [id, link] : question.awaited) link->send(frame);
     questions.emplace(frame.number, &question);
@@ -89,9 +89,9 @@ struct Bus::Parts {
     return std::move(question.answers);
   }
 
-  EventLoop& loop;
+  Scheduler& scheduler;
   Condition changed;
-  Mesh mesh;
+  std::unique_ptr<BusNetwork> network;
   std::map<std::string, Topic, std::less<>> topics;
   std::vector<LinkWatcher> watchers;
   std::map<uint64_t, Question*> questions;
@@ -100,8 +100,13 @@ struct Bus::Parts {
 };
 
 Bus::Bus(EventLoop& loop, Session& session, Listener listener, std::string secret)
-    : self_(session.member_id()),
-      parts_(std::make_unique<Parts>(loop, session, std::move(listener), std::move(secret))) {}
+    : Bus(loop, session.member_id(), [&](BusHooks hooks) {
+        return std::make_unique<Mesh>(loop, session, std::move(listener), std::move(secret),
+                                      std::move(hooks));
+      }) {}
+
+Bus::Bus(Scheduler& scheduler, GatewayId self, const NetworkMaker& make_network)
+    : self_(self), parts_(std::make_unique<Parts>(scheduler, make_network)) {}
 
 Bus::~Bus() = default;
 
@@ -118,48 +123,48 @@ void Bus::watch(LinkWatcher watcher) {
 }
 
 void Bus::start() {
-  parts_->mesh.start();
+  parts_->network->start();
 }
 
 // Slow handlers may use the pool, which is about to go.
 void Bus::announce_leave() {
   for (auto& [name, topic] : parts_->topics) topic.retired = topic.slow;
-  parts_->ask(parts_->mesh.links(), {BusFrame::Kind::leaving}, kLeaveAnswerLimit);
+  parts_->ask(parts_->network->links(), {BusFrame::Kind::leaving}, kLeaveAnswerLimit);
   parts_->slow_handlers.join();
 }
 
 void Bus::stop() {
-  parts_->mesh.stop();
+  parts_->network->stop();
   parts_->slow_handlers.join();
 }
 
 size_t Bus::link_count() const {
-  return parts_->mesh.links().size();
+  return parts_->network->links().size();
 }
 
 bool Bus::tell(GatewayId gateway, std::string_view topic, std::string_view bytes) {
-  const auto found = parts_->mesh.links().find(gateway);
-  if (found == parts_->mesh.links().end()) return false;
+  const auto found = parts_->network->links().find(gateway);
+  if (found == parts_->network->links().end()) return false;
   found->second->send({.topic = topic, .bytes = bytes});
   has_queued_ = true;
   return true;
 }
 
 void Bus::tell_others(std::string_view topic, std::string_view bytes) {
-  for (const auto& [id, link] : parts_->mesh.links()) tell(id, topic, bytes);
+  for (const auto& [id, link] : parts_->network->links()) tell(id, topic, bytes);
 }
 
 std::optional<std::string> Bus::ask(GatewayId gateway, std::string_view topic,
                                     std::string_view bytes) {
-  const auto found = parts_->mesh.links().find(gateway);
-  if (found == parts_->mesh.links().end()) return std::nullopt;
+  const auto found = parts_->network->links().find(gateway);
+  if (found == parts_->network->links().end()) return std::nullopt;
   std::vector<Answer> answers = parts_->ask({*found}, {.topic = topic, .bytes = bytes});
   if (answers.empty()) return std::nullopt;
   return std::move(answers.front().bytes);
 }
 
 std::vector<Bus::Answer> Bus::ask_others(std::string_view topic, std::string_view bytes) {
-  return parts_->ask(parts_->mesh.links(), {.topic = topic, .bytes = bytes});
+  return parts_->ask(parts_->network->links(), {.topic = topic, .bytes = bytes});
 }
 
 // An answer travels behind all that its sender has told before.
@@ -169,16 +174,16 @@ void Bus::catch_up() {
 
 void Bus::flush_links() {
   has_queued_ = false;
-  for (const auto& [id, link] : parts_->mesh.links()) link->flush();
+  for (const auto& [id, link] : parts_->network->links()) link->flush();
 }
 
 void Bus::await_room() {
-  const Mesh::Links& links = parts_->mesh.links();
+  const BusNetwork::Links& links = parts_->network->links();
   while (true) {
     const auto behind =
         std::ranges::find_if(links, [](const auto& entry) { return entry.second->is_behind(); });
     if (behind == links.end()) return;
-    const std::shared_ptr<BusLink> link = behind->second;
+    const std::shared_ptr<FrameLink> link = behind->second;
     const uint64_t sent = link->sent_bytes();
     parts_->changed.wait_for(kBusAnswerLimit, [&] { return !link->is_behind(); });
     if (link->sent_bytes() == sent) link->cut();

@@ -28,12 +28,16 @@ enum class LinkEvent : uint8_t {
   gap,
 };
 
+class BusNetwork;
+struct BusHooks;
+
 class Bus {
  public:
   // Gives the answer, which is dropped if nobody asked. An exception breaks the link.
   using Handler = std::function<std::string(GatewayId from, std::string_view bytes)>;
   // Must not suspend.
   using LinkWatcher = std::function<void(GatewayId, LinkEvent)>;
+  using NetworkMaker = std::function<std::unique_ptr<BusNetwork>(BusHooks)>;
 
   struct Answer {
     GatewayId from = 0;
@@ -42,6 +46,7 @@ class Bus {
 
   // The session must have published the listener's address.
   Bus(EventLoop& loop, Session& session, Listener listener, std::string secret);
+  Bus(Scheduler& scheduler, GatewayId self, const NetworkMaker& make_network);
   Bus(const Bus&) = delete;
   Bus& operator=(const Bus&) = delete;
   ~Bus();

@@ -44,15 +44,14 @@ BusHello receive_hello(Socket& socket) {
 
 }  // namespace
 
-Mesh::Mesh(EventLoop& loop, Session& session, Listener listener, std::string secret,
-           Condition& changed, Receiver receive, Bus::LinkWatcher report)
+Mesh::Mesh(EventLoop& loop, Session& session, Listener listener, std::string secret, BusHooks hooks)
     : loop_(loop),
       session_(session),
       listener_(std::move(listener)),
       secret_(std::move(secret)),
-      changed_(changed),
-      receive_(std::move(receive)),
-      report_(std::move(report)),
+      changed_(hooks.changed),
+      receive_(std::move(hooks.receive)),
+      report_(std::move(hooks.report)),
       keepers_(loop) {}
 
 void Mesh::start() {
@@ -193,7 +192,7 @@ void Mesh::accept(Socket& socket) {
   const bool wants_link =
       other.cluster_id == session_.cluster_id() && other.id > session_.member_id();
   while (wants_link && links_.contains(other.id)) {
-    const std::shared_ptr<BusLink> old = links_.at(other.id);
+    const std::shared_ptr<FrameLink> old = links_.at(other.id);
     old->cut();
     changed_.wait([&] { return !links_.contains(other.id) || links_.at(other.id) != old; });
   }

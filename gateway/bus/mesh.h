@@ -17,19 +17,14 @@ namespace fusee {
 // Invariant: whenever another gateway may have served clients without a link to this one, a gap
 // follows: when the link breaks, every few seconds while the gateway may be alive, and when it is
 // linked again or evicted.
-class Mesh {
+class Mesh final : public BusNetwork {
  public:
-  using Receiver = std::function<void(GatewayId, const std::shared_ptr<BusLink>&, const BusFrame&)>;
-  using Links = std::map<GatewayId, std::shared_ptr<BusLink>>;
+  Mesh(EventLoop& loop, Session& session, Listener listener, std::string secret, BusHooks hooks);
 
-  // `receive` gets messages and answers. `changed` is notified as links come, go and catch up.
-  Mesh(EventLoop& loop, Session& session, Listener listener, std::string secret, Condition& changed,
-       Receiver receive, Bus::LinkWatcher report);
+  void start() override;
+  void stop() override;
 
-  void start();
-  void stop();
-
-  [[nodiscard]] const Links& links() const { return links_; }
+  [[nodiscard]] const Links& links() const override { return links_; }
 
  private:
   struct Neighbour {

@@ -103,7 +103,8 @@ void set(Call& call) {
                                                            ? setting->get(changed)
                                                            : std::string(value)});
   }
-  if (const uint64_t room = make_room_for_clients(); changed.max_clients > room) {
+  if (const uint64_t room = make_room_for_clients(call.gateway().threads);
+      changed.max_clients > room) {
     refuse("maxclients", fmt::format(errors::kTooManyClients, room));
   }
   check_tls(changed, assignments);

@@ -17,13 +17,6 @@ void invoke(Call::Context& context, const RequestBatch& batch, const Request& re
   invoke(context, *request.command, batch.words_of(request));
 }
 
-// A shared transaction is one use of its key, and a reply over the limit would take back the
-// writes before it.
-bool sharing_is_invisible(const Settings& settings) {
-  return settings.cache.evict != CachePolicy::Evict::least_frequent &&
-         settings.normal_output_limit().hard_bytes == 0;
-}
-
 // How many of the first requests name the first key and no other. RESTORE, which sets a key's idle
 // time, is among the dangerous commands.
 size_t count_on_one_key(std::span<const Request> requests, std::span<const Key> keys,
@@ -133,7 +126,9 @@ void Executor::answer_separately(Call::Context& context, RequestBatch& batch, co
   if (keys.size() > 1) client.prefetch(keys.first(std::min(keys.size(), kMaxRunKeys)), writes);
   const size_t reply_limit = context.reply.position() + kMaxRunReplyBytes;
   size_t first_key = 0;
-  bool may_share = writes && !merges_ && sharing_is_invisible(gateway_.settings);
+  // A shared transaction would count as one use of its key.
+  bool may_share =
+      writes && !merges_ && gateway_.settings.cache.evict != CachePolicy::Evict::least_frequent;
   for (std::span<const Request> rest = run.requests; !rest.empty(); rest = rest.subspan(1)) {
     const Request& request = rest.front();
     const size_t start = context.reply.position();
@@ -188,6 +183,9 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch,
                                   : std::max<size_t>(1, answered / 2);
     }
   } catch (const OutOfMemory&) {
+    context.reply.rewind(start);
+    return false;
+  } catch (const ReplyTooLarge&) {
     context.reply.rewind(start);
     return false;
   } catch (const std::exception&) {

@@ -10,6 +10,7 @@
 #include "gateway/commands/families.h"
 #include "gateway/commands/identity.h"
 #include "gateway/messaging/messaging.h"
+#include "gateway/monitoring/counters.h"
 #include "gateway/monitoring/monitoring.h"
 #include "gateway/persistence/persistence.h"
 
@@ -17,11 +18,16 @@ namespace fusee {
 namespace {
 
 struct Fields {
+  Counters counters;
   std::string text;
 
   template <typename T>
   void add(std::string_view name, const T& value) {
     text += fmt::format("{}:{}\r\n", name, value);
+  }
+
+  void add_all(const Counters::Named& named) {
+    for (const auto& [name, count] : named) add(name, count);
   }
 
   void add_size(std::string_view name, uint64_t bytes) {
@@ -60,11 +66,8 @@ void server(GatewayState& gateway, Fields& fields) {
 }
 
 void clients(GatewayState& gateway, Fields& fields) {
-  fields.add("connected_clients", gateway.peers.size());
+  fields.add_all(fields.counters.clients);
   fields.add("maxclients", gateway.settings.max_clients);
-  fields.add("blocked_clients", gateway.messaging->waiters.local_count());
-  fields.add("tracking_clients", gateway.messaging->tracker.client_count());
-  fields.add("pubsub_clients", gateway.messaging->pubsub.local_subscribers().size());
 }
 
 void memory(GatewayState& gateway, Fields& fields) {
@@ -82,27 +85,11 @@ void persistence(GatewayState& gateway, Fields& fields) {
 }
 
 void stats(GatewayState& gateway, Fields& fields) {
-  const GatewayStats& counts = gateway.stats;
-  fields.add("total_connections_received", counts.connections);
-  fields.add("total_commands_processed", counts.tally.commands);
-  fields.add("instantaneous_ops_per_sec", counts.commands_per_second);
-  fields.add("total_net_input_bytes", counts.input_bytes);
-  fields.add("total_net_output_bytes", counts.output_bytes);
-  fields.add("rejected_connections", counts.rejected_connections);
-  fields.add("expired_keys", gateway.client.stats().expired_keys - counts.expired_before_reset);
-  fields.add("evicted_keys", gateway.client.stats().evicted_keys - counts.evicted_before_reset);
-  fields.add("keyspace_hits", counts.tally.hits);
-  fields.add("keyspace_misses", counts.tally.misses);
+  fields.add_all(fields.counters.stats);
   const Messaging& messaging = *gateway.messaging;
   fields.add("pubsub_channels", messaging.pubsub.count_names(ChannelKind::plain));
   fields.add("pubsub_patterns", messaging.pubsub.count_names(ChannelKind::pattern));
   fields.add("pubsubshard_channels", messaging.pubsub.count_names(ChannelKind::shard));
-  fields.add("tracking_total_keys", messaging.tracker.key_count());
-  fields.add("tracking_total_items", messaging.tracker.item_count());
-  fields.add("tracking_total_prefixes", messaging.tracker.prefix_count());
-  fields.add("total_error_replies", counts.tally.errors);
-  fields.add("total_reads_processed", counts.reads);
-  fields.add("total_writes_processed", counts.writes);
 }
 
 void replication(GatewayState& /*gateway*/, Fields& fields) {
@@ -120,9 +107,9 @@ void cpu(GatewayState& /*gateway*/, Fields& fields) {
   fields.add("used_cpu_user", seconds(usage.ru_utime));
 }
 
-void command_stats(GatewayState& gateway, Fields& fields) {
+void command_stats(GatewayState& /*gateway*/, Fields& fields) {
   for (const Command& command : CommandTable::instance().with_subcommands()) {
-    const auto [calls, micros, failed, rejected] = gateway.monitoring->counts()[command.number];
+    const auto [calls, micros, failed, rejected] = fields.counters.commands[command.number];
     if (calls + rejected == 0) continue;
     const double each =
         static_cast<double>(micros) / static_cast<double>(std::max<uint64_t>(calls, 1));
@@ -133,8 +120,8 @@ void command_stats(GatewayState& gateway, Fields& fields) {
   }
 }
 
-void error_stats(GatewayState& gateway, Fields& fields) {
-  for (const auto& [code, count] : gateway.monitoring->errors())
+void error_stats(GatewayState& /*gateway*/, Fields& fields) {
+  for (const auto& [code, count] : fields.counters.errors)
     fields.add("errorstat_" + code, fmt::format("count={}", count));
 }
 
@@ -167,43 +154,23 @@ void keyspace(GatewayState& gateway, Fields& fields) {
   }
 }
 
-constexpr auto kClientCounters =
-    std::to_array<std::pair<std::string_view, uint64_t ClientStats::*>>({
-        {"round_trips", &ClientStats::round_trips},
-        {"commits", &ClientStats::commits},
-        {"multi_key_commits", &ClientStats::multi_key_commits},
-        {"conflicts", &ClientStats::conflicts},
-        {"locking_attempts", &ClientStats::locking_attempts},
-        {"combined", &ClientStats::combined},
-        {"rule1_wins", &ClientStats::rule1_wins},
-        {"rule2_wins", &ClientStats::rule2_wins},
-        {"rule3_wins", &ClientStats::rule3_wins},
-        {"rounds_lost", &ClientStats::rounds_lost},
-        {"inserts_withdrawn", &ClientStats::inserts_withdrawn},
-        {"version_refreshes", &ClientStats::version_refreshes},
-        {"splits", &ClientStats::splits},
-        {"intents_moved", &ClientStats::intents_moved},
-        {"cache_hits", &ClientStats::cache_hits},
-        {"cache_invalid", &ClientStats::cache_invalid},
-        {"cache_bypasses", &ClientStats::cache_bypasses},
-        {"blocks_allocated", &ClientStats::blocks_allocated},
-        {"blocks_returned", &ClientStats::blocks_returned},
-        {"blocks_adopted", &ClientStats::blocks_adopted},
-        {"relocations", &ClientStats::relocations},
-        {"objects_reclaimed", &ClientStats::objects_reclaimed},
-    });
+// Client::key_counts() would wait for any pause of the cluster, which waits for this transaction.
+void keyspace_in_script(Transaction& db, Fields& fields) {
+  for (uint32_t number = 0; number < kDatabases; ++number) {
+    if (const int64_t keys = db.count_keys(number); keys > 0)
+      fields.add(fmt::format("db{}", number), fmt::format("keys={}", keys));
+  }
+}
 
 void pool(GatewayState& gateway, Fields& fields) {
-  const Session& session = gateway.session;
+  const Session& session = *gateway.session;
   fields.add("fusee_cluster_id", fmt::format("{:016x}", session.cluster_id()));
   fields.add("fusee_member_id", session.member_id());
   fields.add("fusee_epoch", session.epoch());
   fields.add("fusee_fabric", session.fabric_name());
   fields.add("fusee_replicas", session.replicas());
   fields.add("fusee_bus_links", gateway.bus.link_count());
-  for (const auto& [name, counter] : kClientCounters) {
-    fields.add(fmt::format("fusee_{}", name), gateway.client.stats().*counter);
-  }
+  fields.add_all(fields.counters.pool);
 }
 
 struct Section {
@@ -238,11 +205,16 @@ bool is_wanted(const Section& section, Words asked) {
 }
 
 void info(Call& call) {
-  Fields fields;
+  const bool in_script = call.context().nesting == Nesting::script;
+  Fields fields{counters_of_process(call.gateway(), /*may_suspend=*/!in_script)};
   for (const Section& section : kSections) {
     if (!is_wanted(section, call.args_from(1))) continue;
     fields.text += fmt::format("{}# {}\r\n", fields.text.empty() ? "" : "\r\n", section.title);
-    section.write(call.gateway(), fields);
+    if (section.write == keyspace && in_script) {
+      keyspace_in_script(call.db(), fields);
+    } else {
+      section.write(call.gateway(), fields);
+    }
   }
   call.reply().verbatim(fields.text);
 }

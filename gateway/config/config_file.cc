@@ -94,8 +94,9 @@ class Loader {
     for (std::string* path :
          {&settings_.security.acl_file, &tls.certificate_file, &tls.key_file, &tls.authority_file,
           &tls.authority_directory, &tls.dh_parameters_file}) {
-      if (!path->empty() && !is_there(*path) && is_there(directory_ / *path))
-        *path = directory_ / *path;
+      if (path->empty() || is_there(*path) || !is_there(directory_ / *path)) continue;
+      *path = directory_ / *path;
+      settings_.persistence.paths_start_at_directory = true;
     }
   }
 
@@ -143,7 +144,10 @@ class Loader {
     if (values.size() != 1) throw std::invalid_argument("include takes one file or pattern");
     if (open_files_.empty()) throw std::invalid_argument("only a file can include others");
     std::vector<std::string> paths = files_matching(std::string(values[0]));
-    if (std::ranges::none_of(paths, is_there)) paths = files_matching(directory_ / values[0]);
+    if (std::ranges::none_of(paths, is_there)) {
+      paths = files_matching(directory_ / values[0]);
+      settings_.persistence.paths_start_at_directory |= std::ranges::any_of(paths, is_there);
+    }
     for (const std::string& path : paths) {
       if (++includes_ > kMaxIncludes || open_files_.size() > kMaxIncludeDepth) {
         throw std::invalid_argument("too many includes");

@@ -15,6 +15,11 @@
 namespace fusee {
 namespace {
 
+bool is_moved(const Settings& wanted, const Settings& filed) {
+  return wanted.persistence.directory_moved &&
+         wanted.persistence.directory != filed.persistence.directory;
+}
+
 class ConfigRewriter {
  public:
   ConfigRewriter(const Settings& wanted, const Settings& filed, std::string_view old_text)
@@ -55,6 +60,8 @@ class ConfigRewriter {
   [[nodiscard]] bool differs(const Setting& setting, const Settings& other) const {
     // Without a line, the save points depend on how the gateway is started.
     if (setting.name == "save" && !other.persistence.has_save_line) return true;
+    // So does the directory, and a line would win over the next --dir.
+    if (setting.name == "dir") return is_moved(wanted_, other);
     return !setting.only_at_start && setting.get(wanted_) != setting.get(other);
   }
 
@@ -95,6 +102,9 @@ void rewrite_config_file(const std::string& path, const Settings& settings,
   for (const SecuritySettings::UserLine& user : filed.security.users) {
     if (user.place.starts_with(printable(path) + ":")) continue;
     throw std::runtime_error(user.place + ": users in an included file cannot be rewritten");
+  }
+  if (filed.persistence.paths_start_at_directory && is_moved(settings, filed)) {
+    throw std::runtime_error("the file has paths that start at its dir; make them absolute first");
   }
   const std::string old_text = read_text_file(path);
   try {

@@ -46,14 +46,31 @@ std::string get_directory(const Settings& settings) {
   return error ? settings.persistence.directory : path;
 }
 
+// A client that can move the file can write over any file of this user. CONFIG SET may have come
+// through a gateway that is more trusting than this one.
+void require_movable_file(const Settings& settings) {
+  setting::require(
+      settings.persistence.reading_file || settings.security.protected_configs != Allowed::no,
+      "can't set protected config");
+}
+
 void set_directory(Settings& settings, std::string_view text) {
   setting::require(!text.empty() && text.find('\0') == std::string_view::npos, "give a directory");
+  require_movable_file(settings);
+  if (!settings.persistence.reading_file) {
+    setting::require(text.starts_with('/'), "give an absolute path, since every gateway gets it");
+    std::error_code error;
+    const bool is_directory = std::filesystem::is_directory(text, error);
+    setting::require(is_directory, error ? error.message() : "Not a directory");
+    settings.persistence.directory_moved = true;
+  }
   settings.persistence.directory = text;
 }
 
 void set_file_name(Settings& settings, std::string_view text) {
   setting::require(!text.empty() && text.find_first_of(std::string_view("/\0", 2)) == text.npos,
                    "dbfilename can't be a path, just a filename");
+  require_movable_file(settings);
   settings.persistence.file_name = text;
 }
 
@@ -85,10 +102,10 @@ std::vector<std::string> persistence_warnings(const PersistenceSettings& setting
 std::vector<Setting> setting::persistence_settings() {
   return {
       several_words({"save", get_save_points, set_save_points}),
-      // A client that could move the file could write over any file of this user.
-      only_at_start({"dir", get_directory, set_directory}),
-      only_at_start({"dbfilename", [](const Settings& all) { return all.persistence.file_name; },
-                     set_file_name}),
+      protected_setting({"dir", get_directory, set_directory}),
+      protected_setting({"dbfilename",
+                         [](const Settings& all) { return all.persistence.file_name; },
+                         set_file_name}),
       always_off("appendonly", &PersistenceSettings::append_only_asked, kNoAppendOnlyFile),
       always_off("stop-writes-on-bgsave-error", &PersistenceSettings::write_stop_asked,
                  kNoWriteStop),

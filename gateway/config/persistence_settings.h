@@ -19,6 +19,8 @@ struct PersistenceSettings {
   // A file's `save` lines add up, and it may ask for what CONFIG SET is refused.
   bool reading_file = true;
   bool has_save_line = false;
+  bool directory_moved = false;           // by CONFIG SET
+  bool paths_start_at_directory = false;  // some of the file's other paths do
   bool append_only_asked = false;
   bool write_stop_asked = false;
 };

@@ -10,21 +10,23 @@
 
 namespace fusee {
 
-uint64_t make_room_for_clients() {
-  constexpr uint64_t kOwnDescriptors = 128;  // listeners, and links within the cluster
+uint64_t make_room_for_clients(size_t threads) {
+  // Listeners, and links within the cluster. Each further thread links to the nodes and to the
+  // rest.
+  const uint64_t own_descriptors = 128 + (threads - 1) * (threads + 64);
   rlimit limit{};
   getrlimit(RLIMIT_NOFILE, &limit);
   const rlimit raised{limit.rlim_max, limit.rlim_max};
   if (setrlimit(RLIMIT_NOFILE, &raised) == 0) limit = raised;
-  return limit.rlim_cur - std::min<uint64_t>(kOwnDescriptors, limit.rlim_cur / 2);
+  return limit.rlim_cur - std::min<uint64_t>(own_descriptors, limit.rlim_cur / 2);
 }
 
-void apply_to_process(Settings& settings) {
+void apply_to_process(Settings& settings, size_t threads) {
   const std::string& level = settings.log_level;
   spdlog::set_level(level == "notice" ? spdlog::level::info : spdlog::level::debug);
   if (level == "warning") spdlog::set_level(spdlog::level::warn);
 
-  const uint64_t room = make_room_for_clients();
+  const uint64_t room = make_room_for_clients(threads);
   if (settings.max_clients <= room) return;
   log_warning(fmt::format("Lowering maxclients from {} to {}; raise `ulimit -n` for more",
                           settings.max_clients, room));

@@ -8,9 +8,9 @@
 namespace fusee {
 
 // Raises the descriptor limit as far as it goes, and returns how many clients fit under it.
-[[nodiscard]] uint64_t make_room_for_clients();
+[[nodiscard]] uint64_t make_room_for_clients(size_t threads = 1);
 
 // Sets the log level, and lowers maxclients if the descriptors do not suffice.
-void apply_to_process(Settings& settings);
+void apply_to_process(Settings& settings, size_t threads);
 
 }  // namespace fusee

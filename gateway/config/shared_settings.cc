@@ -117,7 +117,7 @@ void SharedSettings::apply(const Records& records) {
   }
   applied_ = records;
   applied_version_ = records.back().version;
-  apply_to_process(gateway_.settings);
+  apply_to_process(gateway_.settings, gateway_.threads);
   for (const auto& changed : watchers_) changed();
 }
 

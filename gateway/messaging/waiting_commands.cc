@@ -28,7 +28,7 @@ int64_t fewest_backups(const View& view) {
 void wait_for_backups(Call& call) {
   const int64_t wanted = to_integer(call.arg(1));
   const Micros timeout = to_timeout_in_milliseconds(call.arg(2), call.db().now_ms());
-  const int64_t backups = fewest_backups(*call.gateway().session.view());
+  const int64_t backups = fewest_backups(*call.gateway().session->view());
   if (backups < wanted) call.block({}, ValueType::string, timeout);
   call.reply().integer(backups);
 }

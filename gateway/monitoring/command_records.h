@@ -13,6 +13,13 @@ struct CommandCount {
   uint64_t micros = 0;
   uint64_t failed = 0;
   uint64_t rejected = 0;
+
+  void operator+=(const CommandCount& more) {
+    calls += more.calls;
+    micros += more.micros;
+    failed += more.failed;
+    rejected += more.rejected;
+  }
 };
 
 struct SlowCommand {

@@ -53,7 +53,8 @@ LatencySamples::Clock::time_point LatencySamples::choose_next(const Command& com
   const bool tracking = gateway_.settings.monitoring.latency_tracking;
   const bool times_all = tracking && track.histogram.calls() < kCallsAllTimed;
   track.last_gap = track.gap;
-  track.gap = times_all ? 1 : 1 + gateway_.scheduler.random() % (2 * kMeanSampleGap - 1);
+  const uint64_t skipped = times_all ? 0 : gateway_.scheduler.random() % (2 * kMeanSampleGap - 1);
+  track.gap = 1 + static_cast<uint32_t>(skipped);
   track.calls_to_go = track.gap;
   return tracking ? Clock::now() : Clock::time_point();
 }

@@ -39,12 +39,7 @@ class Monitoring {
 
   // After the commit. Leaves the records empty.
   void take(CommandRecords& records) {
-    for (const auto& [command, count] : records.counts) {
-      CommandCount& total = counts_[command->number];
-      total.calls += count.calls;
-      total.micros += count.micros;
-      total.failed += count.failed;
-    }
+    for (const auto& [command, count] : records.counts) counts_[command->number] += count;
     for (const TimedCall& timed : records.timed)
       latencies.take(timed, counts_[timed.command->number].calls);
     if (records.has_details() || records.longest_micros >= 1000) [[unlikely]]

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <system_error>
 
 #include "fuseecore/runtime/log.h"
@@ -12,19 +13,21 @@ namespace {
 std::vector<Listener> listen_on_port(EventLoop& loop, const Settings& settings, uint64_t port) {
   std::vector<Listener> listeners;
   if (port == 0) return listeners;
+  // The IPv6 wildcard takes IPv4 too, unless an IPv4 address is listed beside it.
+  const bool lists_ipv4 = std::ranges::any_of(
+      settings.bind, [](const std::string& address) { return address.find(':') == address.npos; });
   for (const std::string& address : settings.bind) {
     const bool optional = address.starts_with('-');
     Endpoint endpoint{address.substr(optional ? 1 : 0), static_cast<uint16_t>(port)};
     if (endpoint.host == "*") endpoint.host = "0.0.0.0";
     if (endpoint.host == "::*") endpoint.host = "::";
     try {
-      listeners.push_back(Listener::in_one_family(loop, endpoint));
+      listeners.push_back(lists_ipv4 ? Listener::in_one_family(loop, endpoint)
+                                     : Listener(loop, endpoint));
     } catch (const std::system_error& error) {
-      // A busy address is never skipped, since some clients would reach another server.
-      const bool host_lacks_it = error.code() == std::errc::address_family_not_supported ||
-                                 (optional && error.code() == std::errc::address_not_available);
-      if (!host_lacks_it || (listeners.empty() && &address == &settings.bind.back())) throw;
-      log_warning(fmt::format("Skipping an address that this host lacks: {}", error.what()));
+      const bool may_skip = optional || error.code() == std::errc::address_family_not_supported;
+      if (!may_skip || (listeners.empty() && &address == &settings.bind.back())) throw;
+      log_warning(fmt::format("Skipping an address: {}", error.what()));
     }
   }
   return listeners;

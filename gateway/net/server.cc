@@ -41,7 +41,7 @@ Server::Server(GatewayState& gateway, EventLoop& loop, Listeners listeners)
       team_(*gateway.team),
       listeners_(std::move(listeners)),
       connection_ended_(gateway.scheduler),
-      next_id_((gateway.session.member_id() << kClientCountBits) + 1) {
+      next_id_((gateway.session->member_id() << kClientCountBits) + 1) {
   gateway.shared_settings->watch([this] { renew_tls(); });
 }
 
@@ -73,7 +73,7 @@ void Server::take_arrivals() {
 
 void Server::run(StopSignal& stop) {
   FiberGroup acceptors(gateway_.scheduler);
-  team_.note_serving(gateway_.thread, gateway_.session.member_id());
+  team_.note_serving(gateway_.thread, gateway_.session->member_id());
   if (gateway_.thread != 0) {
     acceptors.spawn([this] { take_arrivals(); });
   } else if (team_.await_all_serving(loop_)) {

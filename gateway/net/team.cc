@@ -69,6 +69,20 @@ std::vector<uint64_t> Team::member_ids() const {
   return ids;
 }
 
+void Team::post_counters(size_t thread, std::shared_ptr<const Counters> counters) {
+  const std::scoped_lock lock(mutex_);
+  places_[thread].counters = std::move(counters);
+}
+
+std::vector<std::shared_ptr<const Counters>> Team::counters_of_others(size_t thread) const {
+  const std::scoped_lock lock(mutex_);
+  std::vector<std::shared_ptr<const Counters>> posted;
+  for (const Place& place : places_) {
+    if (place.counters && &place != &places_[thread]) posted.push_back(place.counters);
+  }
+  return posted;
+}
+
 // Threads with equally few take turns, which spreads short connections too.
 std::optional<size_t> Team::choose_thread(uint64_t max_clients) {
   uint64_t total = 0;

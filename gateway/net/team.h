@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <deque>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <vector>
@@ -12,6 +13,8 @@
 #include "fuseecore/runtime/signals.h"
 
 namespace fusee {
+
+struct Counters;
 
 enum class Entrance : uint8_t { plain, encrypted, unix_socket };
 
@@ -46,6 +49,10 @@ class Team {
   // Of the threads that serve.
   [[nodiscard]] std::vector<uint64_t> member_ids() const;
 
+  void post_counters(size_t thread, std::shared_ptr<const Counters> counters);
+  [[nodiscard]] std::vector<std::shared_ptr<const Counters>> counters_of_others(
+      size_t thread) const;
+
   // For the first thread: counts a new client for the thread that has the fewest. Nothing if they
   // have `max_clients` together.
   [[nodiscard]] std::optional<size_t> choose_thread(uint64_t max_clients);
@@ -61,13 +68,14 @@ class Team {
     Doorbell stop;
     std::optional<uint64_t> member_id;
     std::vector<Arrival> arrivals;
+    std::shared_ptr<const Counters> counters;
   };
 
   void stop();
   bool await_serving(size_t thread, EventLoop& loop, size_t count);
 
   std::deque<Place> places_;
-  mutable std::mutex mutex_;  // for the places' ids and arrivals
+  mutable std::mutex mutex_;  // for the places' ids, arrivals and counters
   std::atomic<bool> stopping_ = false;
   std::atomic<bool> failed_ = false;
   size_t last_chosen_ = 0;

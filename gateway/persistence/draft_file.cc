@@ -2,12 +2,14 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/stat.h>
 #include <uv.h>
 
 #include <cstdio>
 #include <exception>
 #include <filesystem>
 
+#include "fuseecore/runtime/log.h"
 #include "fuseecore/runtime/sync.h"
 
 namespace fusee {
@@ -35,6 +37,12 @@ void remove_drafts_of(const fs::path& path) {
 }
 
 }  // namespace
+
+FileStamp stamp_of_file(const std::string& path) {
+  struct stat status {};
+  if (stat(path.c_str(), &status) != 0) return {};
+  return {status.st_size, status.st_mtim.tv_sec * 1'000'000'000 + status.st_mtim.tv_nsec};
+}
 
 void DraftFile::off_thread(absl::FunctionRef<void()> work) {
   DiskWork state{work, Condition(loop_)};
@@ -89,13 +97,34 @@ void DraftFile::write_pending() {
   pending_.clear();
 }
 
+void DraftFile::keep_foreign_file() {
+  const std::string kept = fmt::format("{}.kept-{}", path_, loop_.unix_ms());
+  bool is_foreign = false;
+  off_thread([&] {
+    const FileStamp found = stamp_of_file(path_);
+    is_foreign = found.bytes != 0 && found != replaceable_;
+    // With a link there is a file at every moment, but not every file system has links.
+    if (!is_foreign || link(path_.c_str(), kept.c_str()) == 0) return;
+    if (errno == EEXIST || std::rename(path_.c_str(), kept.c_str()) != 0)
+      throw_system_error("cannot keep " + path_ + " aside");
+  });
+  if (!is_foreign) return;
+  log_warning(fmt::format("This cluster neither started from nor saved {}; it is kept as {}",
+                          printable(path_), printable(kept)));
+}
+
 void DraftFile::commit() {
   off_thread([this] {
     write_pending();
     if (fsync(file_.get()) != 0) throw_system_error("cannot write " + path_);
+  });
+  if (replaceable_) keep_foreign_file();
+  off_thread([this] {
+    const FileStamp stamp = stamp_of_file(draft_path_);
     if (std::rename(draft_path_.c_str(), path_.c_str()) != 0) {
       throw_system_error("cannot replace " + path_);
     }
+    stamp_ = stamp;
     file_ = Descriptor();
     const std::string parent = fs::path(path_).parent_path();
     const Descriptor directory(::open(parent.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));

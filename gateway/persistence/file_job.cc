@@ -21,24 +21,23 @@ std::string describe_import(const ImportCounts& counts, const std::string& path)
       counts.stored, counts.libraries, printable(path), counts.kept, counts.dropped);
 }
 
-void save_for_the_last_time(const FileJob& job, Persistence& persistence, StopSignal& stop) {
-  persistence.stop_other_gateways();
+}  // namespace
+
+void insist_on_saving(absl::FunctionRef<void()> save, StopSignal& stop, Micros pause) {
   while (true) {
     try {
-      return persistence.save_when_free();
-    } catch (const std::system_error&) {
-      if (job.once) throw;
+      return save();
     } catch (const DataLost&) {
       throw;
     } catch (const Unavailable&) {
-      if (job.once) throw;
+      log_warning("The data is still in memory. Trying again; signal again to stop without it");
+    } catch (const std::system_error&) {
+      log_warning(
+          "The data is still in memory. Mend the cause, or signal again to stop without it");
     }
-    log_warning("The data is still in memory. Mend the cause, or signal again to stop without it");
-    if (stop.wait_for(kLastSaveRetryPause)) throw Interrupted();
+    if (stop.wait_for(pause)) throw Interrupted();
   }
 }
-
-}  // namespace
 
 bool prepare_file_job(const FileJob& job, const Settings& settings, const std::string& up_dir) {
   if (job.kind != FileJob::Kind::first_load) return true;
@@ -46,7 +45,10 @@ bool prepare_file_job(const FileJob& job, const Settings& settings, const std::s
   if (!std::filesystem::is_directory(own.directory)) {
     throw std::runtime_error(fmt::format("dir: {} is not a directory", printable(own.directory)));
   }
-  if (!up_dir.empty()) set_stop_note(up_dir, stop_note::kSavePoints, !own.save_points.empty());
+  if (!up_dir.empty()) {
+    set_stop_note(up_dir, stop_note::kSavePoints, !own.save_points.empty());
+    note_save_settings(up_dir, settings);
+  }
   // A link to nothing is an error, not an empty cluster.
   return std::filesystem::exists(std::filesystem::symlink_status(snapshot_path(own)));
 }
@@ -62,16 +64,21 @@ void run_file_job(const FileJob& job, GatewayState& gateway, EventLoop& loop, St
     }
     case FileJob::Kind::export_file: {
       const Progress progress(loop, stop, std::chrono::seconds(1));
-      std::cout << write_snapshot(gateway, loop, job.path, progress) << '\n';
+      DraftFile draft(loop, job.path);
+      std::cout << write_snapshot(gateway, draft, progress) << '\n';
       return;
     }
     case FileJob::Kind::first_load: {
       const std::string path = snapshot_path(gateway.settings.persistence);
+      const FileStamp stamp = stamp_of_file(path);
       log_info(describe_import(import_file(gateway, stop, path, IfExisting::replace), path));
+      persistence.note_own_file(path, stamp);
       return persistence.note_import(0);
     }
-    case FileJob::Kind::last_save:
-      return save_for_the_last_time(job, persistence, stop);
+    case FileJob::Kind::last_save: {
+      const auto save = [&] { persistence.save_alone(); };
+      return job.once ? save() : insist_on_saving(save, stop, kLastSaveRetryPause);
+    }
   }
 }
 

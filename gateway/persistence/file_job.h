@@ -1,5 +1,7 @@
 #pragma once
 
+#include <absl/functional/function_ref.h>
+
 #include <cstdint>
 #include <string>
 
@@ -25,6 +27,10 @@ struct FileJob {
 // Comes before joining the cluster. False if there is nothing to do.
 [[nodiscard]] bool prepare_file_job(const FileJob& job, const Settings& settings,
                                     const std::string& up_dir);
+
+// Calls `save` until it succeeds, for as long as its failures are such as may pass. Throws
+// Interrupted on `stop`.
+void insist_on_saving(absl::FunctionRef<void()> save, StopSignal& stop, Micros pause);
 
 // Throws with a message for the operator.
 void run_file_job(const FileJob& job, GatewayState& gateway, EventLoop& loop, StopSignal& stop);

@@ -10,8 +10,10 @@
 
 #include "fuseecore/cluster/view.h"
 #include "fuseecore/runtime/descriptor.h"
+#include "fuseecore/runtime/files.h"
 #include "fuseecore/runtime/finally.h"
 #include "gateway/bus/bus.h"
+#include "gateway/config/config_file.h"
 #include "gateway/config/shared_settings.h"
 #include "gateway/persistence/snapshot_writer.h"
 #include "gateway/persistence/stop_notes.h"
@@ -58,6 +60,16 @@ void set_stop_note(const std::string& up_dir, std::string_view note, bool presen
   }
 }
 
+void note_save_settings(const std::string& up_dir, const Settings& settings) {
+  const std::string directory = std::filesystem::absolute(settings.persistence.directory);
+  std::string text = fmt::format("dir {}\n", config_word(directory));
+  for (const char* name :
+       {"dbfilename", "enable-protected-configs", "loglevel", "maxmemory-policy", "lfu-decay-time"})
+    text += fmt::format("{} {}\n", name, config_word(find_setting(name)->get(settings)));
+  const std::string path = fmt::format("{}/{}", up_dir, stop_note::kSaveSettings);
+  if (read_file(path, size_t{1} << 20) != text) replace_file(path, text, /*durable=*/false);
+}
+
 Persistence::Persistence(GatewayState& gateway, EventLoop& loop, StopSignal& stop,
                          std::string up_dir)
     : gateway_(gateway),
@@ -75,7 +87,7 @@ Persistence::Persistence(GatewayState& gateway, EventLoop& loop, StopSignal& sto
     return std::string();
   });
   gateway.bus.on(kStopTopic, [this](GatewayId, std::string_view) {
-    log_info("Stopping, as the whole cluster is");
+    if (!stop_.triggered()) log_info("Stopping, as the whole cluster is");
     stop_.trigger();
     return std::string();
   });
@@ -89,8 +101,8 @@ void Persistence::start(bool serving) {
   stale_ = true;
   report_changes();
   if (serving) {
-    note_save_points();
-    gateway_.shared_settings->watch([this] { note_save_points(); });
+    note_settings();
+    gateway_.shared_settings->watch([this] { note_settings(); });
   }
   fibers_.spawn([this, serving] { keep_watch(serving); });
 }
@@ -99,6 +111,15 @@ void Persistence::stop() {
   stop_.trigger();
   fibers_.join();
   report_changes();
+}
+
+void Persistence::note_settings() {
+  note_save_points();
+  try {
+    if (!up_dir_.empty()) note_save_settings(up_dir_, gateway_.settings);
+  } catch (const std::runtime_error& error) {
+    log_warning(fmt::format("The last save will use earlier settings: {}", error.what()));
+  }
 }
 
 void Persistence::note_save_points() {
@@ -157,9 +178,18 @@ void Persistence::note_import(uint64_t changes) {
   });
 }
 
+void Persistence::note_own_file(const std::string& path, FileStamp stamp) {
+  own_file_ = stamp;
+  try {
+    ledger_.set_own_file(path, stamp);
+  } catch (const std::runtime_error& error) {
+    log_warning(fmt::format("The next save may keep this file aside: {}", error.what()));
+  }
+}
+
 bool Persistence::has_saver(const SaveRecord& record) const {
   return record.saver != 0 && record.saver != gateway_.bus.self() &&
-         !is_fenced(*gateway_.session.view(), record.saver);
+         !is_fenced(*gateway_.session->view(), record.saver);
 }
 
 bool Persistence::is_due(const SaveRecord& record) const {
@@ -178,7 +208,7 @@ bool Persistence::claim(bool only_if_due) {
   if (std::exchange(saving_, true)) return false;
   bool claimed = false;
   try {
-    require_whole_pool(gateway_.session);
+    require_whole_pool(*gateway_.session);
     gateway_.bus.ask_others(kReportChangesTopic, "");
     report_changes();
     ledger_.update([&](SaveRecord& record) {
@@ -200,18 +230,29 @@ bool Persistence::claim(bool only_if_due) {
   return claimed;
 }
 
-void Persistence::run_claimed(bool at_save_point) {
-  enum class Outcome : uint8_t { failed, interrupted, saved } outcome = Outcome::failed;
+void Persistence::write_own_file(bool at_save_point) {
+  const std::string path = snapshot_path(gateway_.settings.persistence);
+  if (at_save_point) refuse_foreign_file(ledger_.known(), path);
+  DraftFile draft(loop_, path);
+  // Gateways run by hand may share the file between hosts, and would keep each other's.
+  if (!up_dir_.empty())
+    draft.keep_aside_unless(stamp_of_file(path) == own_file_ ? own_file_ : ledger_.own_file(path));
   const auto at_instant = [this] {
     instant_passed_ = true;
     save_moved_on_.notify_all();
   };
+  const Progress progress(loop_, stop_, kSaveProgressInterval);
+  run_finally([&] { log_info(write_snapshot(gateway_, draft, progress, at_instant)); },
+              [&] {
+                if (draft.stamp()) note_own_file(path, *draft.stamp());
+              });
+}
+
+void Persistence::run_claimed(bool at_save_point) {
+  enum class Outcome : uint8_t { failed, interrupted, saved } outcome = Outcome::failed;
   const auto write = [&] {
-    const std::string path = snapshot_path(gateway_.settings.persistence);
-    if (at_save_point) refuse_foreign_file(ledger_.known(), path);
     try {
-      log_info(write_snapshot(gateway_, loop_, path, Progress(loop_, stop_, kSaveProgressInterval),
-                              at_instant));
+      write_own_file(at_save_point);
       outcome = Outcome::saved;
     } catch (const Interrupted&) {
       outcome = Outcome::interrupted;
@@ -322,13 +363,45 @@ bool Persistence::abort_shutdown() {
   return shutdowns_saving_ != 0;
 }
 
-void Persistence::stop_other_gateways() {
-  gateway_.bus.ask_others(kStopTopic, "");
-  const Micros end = loop_.now() + kOthersStopLimit;
-  while (gateway_.bus.link_count() != 0 && !stop_.wait_for(kSaveWaitPause)) {
-    if (loop_.now() >= end)
-      return log_warning("A gateway still runs; its next writes are not saved");
+// Only the master knows them all: a gateway may be out of the bus's reach, and a program that uses
+// the library is not on the bus.
+std::string Persistence::other_writers() const {
+  std::string names;
+  for (const auto view = gateway_.session->view(); const Member& member : view->members) {
+    if (!member.is_gateway() || member.id == gateway_.bus.self()) continue;
+    names += fmt::format("{}member {} ({})", names.empty() ? "" : ", ", member.id,
+                         printable(member.profile.label));
   }
+  return names;
+}
+
+// One that has no link gets the time that the master needs to remove it, in case it is dead.
+void Persistence::stop_other_gateways() {
+  const Micros limit = loop_.now() + kOthersStopLimit;
+  const Micros removal_time = 2 * gateway_.session->view()->lease();
+  for (Micros end = loop_.now() + removal_time; !other_writers().empty() && loop_.now() < end;) {
+    gateway_.bus.tell_others(kStopTopic, "");
+    if (gateway_.bus.link_count() != 0) end = std::min(loop_.now(), limit) + removal_time;
+    if (stop_.wait_for(kSaveWaitPause)) throw Interrupted();
+  }
+}
+
+void Persistence::save_alone() {
+  constexpr int kMostSaves = 3;
+  std::string writers;
+  for (int saves = 1; writers.empty(); ++saves) {
+    const uint64_t next_member = gateway_.session->view()->next_member;
+    stop_other_gateways();
+    writers = other_writers();
+    save_when_free();
+    // A member that has joined meanwhile may have written, and even left again.
+    if (gateway_.session->view()->next_member == next_member) break;
+    if (saves == kMostSaves) writers = "a new member";
+  }
+  if (writers.empty()) return;
+  if (!up_dir_.empty()) set_stop_note(up_dir_, stop_note::kSavedTooEarly, true);
+  throw std::runtime_error(fmt::format(
+      "THE SAVE MAY LACK ACKNOWLEDGED WRITES: it was made while {} still ran", writers));
 }
 
 std::vector<std::pair<std::string_view, std::string>> Persistence::info_fields() const {

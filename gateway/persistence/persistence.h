@@ -15,6 +15,9 @@ namespace fusee {
 // Creates or removes one of stop_notes.h. Throws std::system_error.
 void set_stop_note(const std::string& up_dir, std::string_view note, bool present);
 
+// Writes stop_note::kSaveSettings. Throws std::runtime_error.
+void note_save_settings(const std::string& up_dir, const Settings& settings);
+
 // Saves the cluster to this gateway's file, on request and at save points.
 //
 // Invariant: a member saves only while the ledger names it, and a change is forgotten only once a
@@ -42,10 +45,13 @@ class Persistence {
   [[nodiscard]] bool shut_down(bool saving, bool asked_to_save, bool force);
   // False if no shut_down() is still saving here.
   bool abort_shutdown();
-  // Has every other gateway stop, and waits a while for them to leave.
-  void stop_other_gateways();
+  // Has every other gateway stop, waits a while for them to leave, and saves. If a write
+  // may have been acknowledged that the file lacks, it then throws.
+  void save_alone();
 
   void note_import(uint64_t changes);
+  // The cluster has loaded or written this version of the file, so a save may replace it.
+  void note_own_file(const std::string& path, FileStamp stamp);
   // Call it just before GatewayStats is zeroed.
   void note_stats_reset();
 
@@ -55,7 +61,11 @@ class Persistence {
 
  private:
   void keep_watch(bool serving);
+  void note_settings();
   void note_save_points();
+  [[nodiscard]] std::string other_writers() const;
+  void stop_other_gateways();
+  void write_own_file(bool at_save_point);
   void collect_changes();
   void report_changes();
   [[nodiscard]] bool has_saver(const SaveRecord& record) const;
@@ -70,6 +80,7 @@ class Persistence {
   StopSignal& stop_;
   std::string up_dir_;
   SaveLedger ledger_;
+  FileStamp own_file_;  // in case the ledger could not take it
 
   uint64_t collected_writes_ = 0;  // of the gateway's tally
   uint64_t unreported_ = 0;

@@ -1,6 +1,9 @@
 #include "gateway/persistence/save_ledger.h"
 
+#include <sys/utsname.h>
+
 #include <cstring>
+#include <filesystem>
 
 #include "gateway/bus/bus.h"
 
@@ -21,6 +24,13 @@ SaveRecord save_record_in(std::string_view bytes) {
   if (bytes.size() != sizeof record) throw Corruption("the record of saves has the wrong size");
   std::memcpy(&record, bytes.data(), sizeof record);
   return record;
+}
+
+std::string name_of_file_record(const std::string& path) {
+  utsname host{};
+  uname(&host);
+  return std::string("saved file ") + host.nodename + ":" +
+         std::filesystem::weakly_canonical(path).string();
 }
 
 }  // namespace
@@ -52,6 +62,23 @@ void SaveLedger::update(absl::FunctionRef<void(SaveRecord&)> edit) {
 
 void SaveLedger::spread() {
   gateway_.bus.ask_others(kSaveRecordTopic, std::string(bytes_of_record(known_)));
+}
+
+FileStamp SaveLedger::own_file(const std::string& path) {
+  const std::string name = name_of_file_record(path);
+  const std::string bytes = gateway_.client.search({kInternalDb, name}).value_or("");
+  FileStamp stamp;
+  if (bytes.size() == sizeof stamp) std::memcpy(&stamp, bytes.data(), sizeof stamp);
+  return stamp;
+}
+
+void SaveLedger::set_own_file(const std::string& path, FileStamp stamp) {
+  const std::string name = name_of_file_record(path);
+  const Key key{kInternalDb, name};
+  const std::string_view bytes(reinterpret_cast<const char*>(&stamp), sizeof stamp);
+  gateway_.client.transact({&key, 1}, [&](Transaction& db) {
+    db.peek(key) ? db.amend(key, 0, bytes) : db.put(key, bytes);
+  });
 }
 
 void SaveLedger::learn(const SaveRecord& record) {

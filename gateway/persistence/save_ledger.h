@@ -4,6 +4,7 @@
 
 #include <cstdint>
 
+#include "gateway/persistence/draft_file.h"
 #include "gateway/state/gateway_state.h"
 
 namespace fusee {
@@ -34,6 +35,10 @@ class SaveLedger {
   void update(absl::FunctionRef<void(SaveRecord&)> edit);
   // Returns once every linked gateway knows what this one does.
   void spread();
+
+  // The version of this host's file that the cluster last loaded or wrote.
+  [[nodiscard]] FileStamp own_file(const std::string& path);
+  void set_own_file(const std::string& path, FileStamp stamp);
 
  private:
   void learn(const SaveRecord& record);

@@ -5,7 +5,6 @@
 #include "fuseecore/cluster/size_text.h"
 #include "fuseecore/cluster/view.h"
 #include "fuseecore/runtime/finally.h"
-#include "gateway/persistence/draft_file.h"
 #include "gateway/rdb/file_writer.h"
 #include "gateway/scripting/scripting.h"
 
@@ -28,9 +27,9 @@ void require_whole_pool(const Session& session) {
   }
 }
 
-std::string write_snapshot(GatewayState& gateway, EventLoop& loop, const std::string& path,
-                           Progress progress, const std::function<void()>& at_instant) {
-  DraftFile draft(loop, path);
+std::string write_snapshot(GatewayState& gateway, DraftFile& draft, Progress progress,
+                           const std::function<void()>& at_instant) {
+  const std::string path = draft.path();
   uint64_t keys = 0;
   uint64_t bytes = 0;
   const auto describe = [&] { return fmt::format("{} keys, {}", keys, format_size(bytes)); };
@@ -58,14 +57,14 @@ std::string write_snapshot(GatewayState& gateway, EventLoop& loop, const std::st
     if (++keys % kKeysPerProgressStep == 0) step();
   };
   const auto write = [&] {
-    require_whole_pool(gateway.session);
+    require_whole_pool(*gateway.session);
     draft.open();
     writer.write_aux("fusee-ver", FUSEE_VERSION);
-    writer.write_aux("ctime", std::to_string(loop.unix_ms() / 1000));
+    writer.write_aux("ctime", std::to_string(gateway.scheduler.unix_ms() / 1000));
     gateway.client.read_frozen(at_start, visit);
     write_libraries();
     writer.finish();
-    require_whole_pool(gateway.session);
+    require_whole_pool(*gateway.session);
     draft.commit();
   };
   run_finally(write, [&] { draft.discard(); });

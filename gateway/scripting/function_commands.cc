@@ -33,7 +33,7 @@ void fcall(Call& call) {
       if (!library || library->version != function->version) throw CommandError(kNoSuchFunction);
       lua.compile_library(run, library->version, without_shebang(library->source));
     }
-    return lua.run_function(run, function->version, function->name, invocation);
+    lua.run_function(run, function->version, function->name, invocation);
   });
 }
 

@@ -1,3 +1,5 @@
+#include <fmt/core.h>
+
 #include "gateway/commands/families.h"
 #include "gateway/scripting/function_commands.h"
 #include "gateway/scripting/script_run.h"
@@ -45,7 +47,7 @@ void eval(Call& call) {
   run.perform(digest.text(), [&](Interpreter& lua, const Interpreter::Invocation& invocation) {
     lua.compile_script(run, digest.text(), without_shebang(source));
     run.apply_flags(flags);
-    return lua.run_script(run, digest.text(), invocation);
+    lua.run_script(run, digest.text(), invocation);
   });
   // Last, so that a script that runs long holds no lock on the others.
   if (!recent_sighting(call, digest)) ensure_stored(call, digest, source);
@@ -64,15 +66,38 @@ void evalsha(Call& call) {
       lua.compile_script(run, digest->text(), without_shebang(source));
       run.apply_flags(declared_script_flags(source));
     }
-    return lua.run_script(run, digest->text(), invocation);
+    lua.run_script(run, digest->text(), invocation);
   });
 }
+
+// Lua's compiler takes quadratic time on some sources, such as a long chain of `or`.
+class CompilingHost final : public LoadingHost {
+ public:
+  explicit CompilingHost(const Call& call)
+      : LoadingHost(call.gateway(), call.db()),
+        peer_(call.peer()),
+        began_(gateway_.scripting->request_of(call).began) {}
+
+  void check() override {
+    if (peer_.closing) throw AbortedCommand("ERR the script's connection was closed");
+    const uint64_t limit_ms = gateway_.settings.script_time_limit_ms;
+    if (gateway_.scheduler.now() - began_ > std::chrono::milliseconds(limit_ms)) {
+      throw AbortedCommand(fmt::format(
+          "ERR compiling the script took longer than script-time-limit, {} ms", limit_ms));
+    }
+    LoadingHost::check();
+  }
+
+ private:
+  const Peer& peer_;
+  Micros began_;
+};
 
 void script_load(Call& call) {
   const std::string_view source = call.arg(2);
   const ScriptDigest digest = ScriptDigest::of(source);
   std::ignore = declared_script_flags(source);
-  LoadingHost host(call.gateway(), call.db());
+  CompilingHost host(call);
   host.with_interpreter<CommandError>(
       [&](Interpreter& lua) { lua.compile_script(host, digest.text(), without_shebang(source)); });
   ensure_stored(call, digest, source);

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <string_view>
 
+#include "fuseecore/runtime/scheduler.h"
 #include "gateway/commands/command.h"
 #include "gateway/resp/reply.h"
 
@@ -36,6 +37,7 @@ class ScriptHost {
   virtual bool permits(const Command& command, Words words) = 0;
   virtual void log(ScriptLogLevel level, std::string_view text) = 0;
   virtual uint64_t random() = 0;
+  [[nodiscard]] virtual Micros now() const = 0;
 };
 
 }  // namespace fusee

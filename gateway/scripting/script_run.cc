@@ -6,6 +6,7 @@
 
 #include "fuseecore/runtime/log.h"
 #include "gateway/commands/command_table.h"
+#include "gateway/monitoring/monitoring.h"
 #include "gateway/security/checks.h"
 
 namespace fusee {
@@ -15,6 +16,8 @@ namespace {
 constexpr Micros kValidationDelayPerCommand{2};
 constexpr Micros kLongestValidationDelay = std::chrono::milliseconds(100);
 constexpr uint64_t kBytesPerWrittenWord = 16;
+constexpr size_t kMostRecordedErrors = 1024;
+constexpr size_t kComparedErrorBytes = 64;
 
 Words declared_keys(const Call& call) {
   const bool is_fcall = call.command().name.starts_with("fcall");
@@ -78,7 +81,7 @@ void ScriptRun::apply_flags(std::optional<uint32_t> flags) {
 
 void ScriptRun::perform(
     std::string_view name,
-    absl::FunctionRef<bool(Interpreter&, const Interpreter::Invocation&)> body) {
+    absl::FunctionRef<void(Interpreter&, const Interpreter::Invocation&)> body) {
   name_ = name;
   request_.kind = kind_;
   request_.unfinished = true;
@@ -87,7 +90,10 @@ void ScriptRun::perform(
   const Interpreter::Invocation invocation{keys_, call_.args_from(3 + keys_.size()), call_.reply()};
   with_interpreter<AbortedCommand>([&](Interpreter& interpreter) {
     try {
-      if (!body(interpreter, invocation)) ++call_.context().tally.errors;
+      const size_t start = call_.reply().position();
+      body(interpreter, invocation);
+      if (const std::string_view reply = call_.reply().since(start); reply.starts_with('-'))
+        count_own_error(reply);
     } catch (const CommandError&) {
       request_.unfinished = false;
       throw;
@@ -95,6 +101,21 @@ void ScriptRun::perform(
   });
   end_if_killed();
   request_.unfinished = false;
+}
+
+// A command's error that the script passes on counts once, as the script's.
+void ScriptRun::count_own_error(std::string_view reply) {
+  std::vector<std::string>& codes = call_.context().records.error_codes;
+  if (!last_error_.empty() && reply.starts_with(last_error_) && !codes.empty())
+    return codes.pop_back();
+  ++call_.context().tally.errors;
+}
+
+void ScriptRun::count_refusal(const Command* command) {
+  CommandRecords& records = call_.context().records;
+  if (command != nullptr) ++records.count_of(*command).rejected;
+  if (records.error_codes.size() < kMostRecordedErrors)
+    records.error_codes.emplace_back(Monitoring::code_of(replies_.view()));
 }
 
 void ScriptRun::end_if_killed() const {
@@ -106,18 +127,18 @@ void ScriptRun::end_if_killed() const {
 void ScriptRun::check() {
   end_if_killed();
   if (call_.peer().closing) throw AbortedCommand("ERR the script's connection was closed");
-  const Micros now = gateway_.scheduler.now();
+  const Micros time = now();
   const uint64_t limit_ms = gateway_.settings.script_time_limit_ms;
-  if (now - request_.began > std::chrono::milliseconds(limit_ms)) {
+  if (time - request_.began > std::chrono::milliseconds(limit_ms)) {
     log_warning(fmt::format("Ended the script {} at script-time-limit", printable(name_)));
     throw AbortedCommand(fmt::format(
         "ERR the script ran for longer than script-time-limit, {} ms; it has written nothing",
         limit_ms));
   }
-  if (now < next_validation_) return;
+  if (time < next_validation_) return;
   db_.check();
   const Micros delay = kValidationDelayPerCommand * static_cast<int64_t>(commands_);
-  next_validation_ = gateway_.scheduler.now() + std::min(delay, kLongestValidationDelay);
+  next_validation_ = now() + std::min(delay, kLongestValidationDelay);
 }
 
 std::string ScriptRun::refusal(const Command* command, Words words) const {
@@ -131,7 +152,8 @@ std::string ScriptRun::refusal(const Command* command, Words words) const {
   if (read_only_ && counts_as_write(*command)) {
     return "ERR Write commands are not allowed from read-only scripts.";
   }
-  if (command->scope != Scope::gateway) return {};
+  // INFO changes nothing. Its scope only puts it after the commit of a MULTI block.
+  if (command->scope != Scope::gateway || command->name == "info") return {};
   return fmt::format("ERR Fusee cannot run '{}' from a script, as a script is one transaction",
                      command->name);
 }
@@ -140,9 +162,17 @@ std::string_view ScriptRun::execute(Words words, Protocol protocol) {
   replies_.clear();
   Reply reply(replies_, protocol, gateway_.settings.script_memory_bytes);
   const Command* command = CommandTable::instance().find(words);
+  const auto finish = [this] {
+    const std::string_view text = replies_.view();
+    if (text.starts_with('-'))
+      last_error_ = text.substr(0, std::min(text.find('\r'), kComparedErrorBytes));
+    return text;
+  };
   if (const std::string error = refusal(command, words); !error.empty()) {
     reply.error(error);
-    return replies_.view();
+    ++call_.context().tally.errors;
+    count_refusal(command);
+    return finish();
   }
   // One string can be passed many times at no cost to the heap.
   uint64_t request_bytes = 0;
@@ -151,11 +181,14 @@ std::string_view ScriptRun::execute(Words words, Protocol protocol) {
     if (word.size() > kMaxStringBytes || request_bytes > gateway_.settings.script_memory_bytes)
       throw ScriptMemoryExceeded();
   }
+  const uint64_t commands_run = call_.context().tally.commands;
   try {
     call_.run_nested(*command, words, reply);
   } catch (const ReplyTooLarge&) {
     throw ScriptMemoryExceeded();
   }
+  const bool was_denied = call_.context().tally.commands == commands_run;
+  if (was_denied) count_refusal(command);
   ++commands_;
   // Writes wait in the gateway's memory until the commit.
   if (counts_as_write(*command)) {
@@ -164,7 +197,7 @@ std::string_view ScriptRun::execute(Words words, Protocol protocol) {
   if (std::max(written_bytes_, db_.held_bytes()) > gateway_.settings.script_memory_bytes) {
     throw ScriptMemoryExceeded();
   }
-  return replies_.view();
+  return finish();
 }
 
 bool ScriptRun::permits(const Command& command, Words words) {

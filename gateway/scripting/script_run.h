@@ -37,6 +37,7 @@ class LoadingHost : public ScriptHost {
   bool permits(const Command& /*command*/, Words /*words*/) override { return false; }
   void log(ScriptLogLevel level, std::string_view text) override;
   uint64_t random() override { return gateway_.scheduler.random(); }
+  [[nodiscard]] Micros now() const override { return gateway_.scheduler.now(); }
 
  protected:
   static constexpr std::string_view kMemoryExceeded =
@@ -56,9 +57,8 @@ class ScriptRun final : public LoadingHost {
 
   // Takes the flags that the script has declared, if it has. Throws if they rule out the command.
   void apply_flags(std::optional<uint32_t> flags);
-  // `body` returns whether the script ended without an error.
   void perform(std::string_view name,
-               absl::FunctionRef<bool(Interpreter&, const Interpreter::Invocation&)> body);
+               absl::FunctionRef<void(Interpreter&, const Interpreter::Invocation&)> body);
 
   void check() override;
   std::string_view execute(Words words, Protocol protocol) override;
@@ -67,6 +67,8 @@ class ScriptRun final : public LoadingHost {
  private:
   [[nodiscard]] std::string refusal(const Command* command, Words words) const;
   void end_if_killed() const;
+  void count_refusal(const Command* command);
+  void count_own_error(std::string_view reply);
 
   const Call& call_;
   ScriptKind kind_;
@@ -80,6 +82,7 @@ class ScriptRun final : public LoadingHost {
   uint64_t written_bytes_ = 0;
   Micros next_validation_{};
   ByteQueue replies_;
+  std::string last_error_;  // how the latest error of a command begins
 };
 
 // SCRIPT KILL and FUNCTION KILL.

@@ -52,7 +52,7 @@ struct GatewayStats {
 // What the connections of one gateway, or of one of its threads, share.
 struct GatewayState {
   Scheduler& scheduler;
-  Session& session;
+  Session* session;  // null in a simulation
   Client& client;
   Bus& bus;
   Settings settings;
@@ -69,6 +69,7 @@ struct GatewayState {
   Persistence* persistence = nullptr;
   Team* team = nullptr;
   size_t thread = 0;  // its number in the team
+  size_t threads = 1;
   // Of the connections that are about to answer a few requests each, to be prefetched together.
   std::vector<Key> expected_keys;
   bool expects_writes = false;

@@ -16,6 +16,8 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::array kShutdownNotes{stop_note::kSave, stop_note::kTrySave, stop_note::kNoSave};
+constexpr std::array kSaveNotes{stop_note::kSavePoints, stop_note::kSaveSettings,
+                                stop_note::kSavedTooEarly};
 
 // Only these are ever removed: the directory may hold the user's own files.
 bool is_cluster_file(const std::string& name) {
@@ -26,7 +28,8 @@ bool is_cluster_file(const std::string& name) {
                                  "master-+([0-9]).pid",
                                  "memnode-+([0-9]).pid",
                                  "gateway-+([0-9]).@(pid|address)"};
-  if (name == stop_note::kSavePoints || std::ranges::count(kShutdownNotes, name) != 0) return true;
+  if (std::ranges::count(kSaveNotes, name) + std::ranges::count(kShutdownNotes, name) != 0)
+    return true;
   return std::ranges::any_of(kPatterns, [&](const char* pattern) {
     return fnmatch(pattern, name.c_str(), FNM_EXTMATCH) == 0;
   });

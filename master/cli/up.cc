@@ -29,6 +29,7 @@ namespace fs = std::filesystem;
 constexpr Micros kStartLimit = 60s;
 constexpr Micros kProbeLimit = 1s;
 constexpr Micros kProbePause = 5ms;
+constexpr int kMostLastSaves = 3;
 
 void check_flags(const UpOptions& options) {
   validate(options.settings);
@@ -91,7 +92,7 @@ class Launcher {
 
   // False if a signal came first.
   bool load(const Endpoint& master) {
-    const bool done = run_job(master, {"load"}, [this] {
+    const bool done = run_job(master, options_.config, {"load"}, [this] {
       return stop_.triggered() || supervisor_.first_death().has_value();
     });
     if (stop_.triggered()) return false;
@@ -118,16 +119,26 @@ class Launcher {
       return again.triggered() || !supervisor_.runs_any("memnode") ||
              (options_.no_restart && !supervisor_.runs_any("master"));
     };
-    if (!hopeless() && run_job(*loaded_through_, job, hopeless)) return true;
+    // The job waits out a full disk or a pause by itself, but it can be killed or evicted.
+    for (int run = 0; run < (once ? 1 : kMostLastSaves) && !hopeless(); ++run) {
+      if (run != 0) log_warning("The last save has ended without a file; starting it again");
+      if (run_job(*loaded_through_, last_save_config(), job, hopeless)) return true;
+      if (dir_.has_note(stop_note::kSavedTooEarly)) return false;
+    }
     log_warning("Stopping without a save; the file is as it was");
     return false;
   }
 
+  [[nodiscard]] std::string last_save_config() const {
+    if (!dir_.has_note(stop_note::kSaveSettings)) return options_.config;
+    return fs::path(dir_.path()) / stop_note::kSaveSettings;
+  }
+
   // True if it succeeded. It has no time limit.
-  bool run_job(const Endpoint& master, const std::vector<std::string>& job,
-               const std::function<bool()>& gives_up) {
+  bool run_job(const Endpoint& master, const std::string& config,
+               const std::vector<std::string>& job, const std::function<bool()>& gives_up) {
     static constexpr Micros kLeavingLimit = 3s;
-    std::vector<std::string> command = gateway_command(master);
+    std::vector<std::string> command = gateway_command(master, config);
     add_rdma_words(options_.rdma, command);
     command.insert(command.end(), job.begin(), job.end());
     ChildProcess process(command);
@@ -181,19 +192,18 @@ class Launcher {
          std::to_string(kDrainedExitCode)});
   }
 
-  [[nodiscard]] std::vector<std::string> gateway_command(const Endpoint& master) const {
+  [[nodiscard]] std::vector<std::string> gateway_command(const Endpoint& master,
+                                                         const std::string& config) const {
     std::vector<std::string> command{sibling_program("fusee-gateway")};
     command.insert(command.end(), {"--master", master.to_string(), "--secret-file",
                                    dir_.secret_file(), "--up-dir", dir_.path()});
-    if (!options_.config.empty()) {
-      command.insert(command.end(), {"--config", fs::absolute(options_.config)});
-    }
+    if (!config.empty()) command.insert(command.end(), {"--config", fs::absolute(config)});
     if (options_.save) command.insert(command.end(), {"--save", *options_.save});
     return command;
   }
 
   void start_gateway(uint32_t number, const Endpoint& master) {
-    std::vector<std::string> command = gateway_command(master);
+    std::vector<std::string> command = gateway_command(master, options_.config);
     command.insert(command.end(), {"--bind", options_.bind, "--port",
                                    std::to_string(gateway_address(number).port)});
     command.push_back(fmt::format("--up-number={}", number));
@@ -272,6 +282,8 @@ class Launcher {
 int run_up(const UpOptions& options) {
   check_flags(options);
   start_logging("up");
+  // A terminal that closes must not take the data with it. The children inherit this.
+  std::signal(SIGHUP, SIG_IGN);
   ClusterDir dir(options.dir);
   dir.claim();
   int exit_code = 1;

@@ -30,3 +30,4 @@ fusee_test(
   SOURCES failure_test.cc load.cc partition_test.cc
   LIBRARIES fusee_redis_support)
 add_dependencies(failure_test fusee)
+fusee_drives_programs(cluster_test failure_test)

@@ -167,6 +167,43 @@ TEST(Fencing, AnEvictedGatewayCannotReadOldDataFromARemovedNode) {
   }
 }
 
+// What the survivor needs to get the cluster running again. No node is spare, so none is copied.
+uint64_t round_trips_of_repair(int keys, bool node_fails) {
+  SimOptions options = SimOptions::calm();
+  options.nodes = options.geometry.replicas;
+  ManagedCluster cluster(options);
+  uint64_t round_trips = 0;
+  cluster.simulation.run([&] {
+    ManagedGateway& survivor = cluster.add_gateway();
+    ManagedGateway& writer = cluster.add_gateway();
+    ASSERT_TRUE(survivor.start() && writer.start());
+    for (int key = 0; key < keys; ++key) writer.client().insert({0, std::to_string(key)}, "value");
+    cluster.simulation.sleep(std::chrono::seconds(1));
+
+    const auto await_running = [&](bool running) {
+      while ((cluster.master.view().phase == Phase::running) != running)
+        cluster.simulation.sleep(Micros(1));
+    };
+    node_fails ? cluster.nodes[0].crash(true) : writer.crash(true);
+    await_running(false);
+    const uint64_t before = survivor.client().stats().round_trips;
+    await_running(true);
+    round_trips = survivor.client().stats().round_trips - before;
+    EXPECT_EQ(survivor.client().search({0, "0"}), "value");
+  });
+  return round_trips;
+}
+
+TEST(Repair, TakesNoMoreRoundTripsWithAHundredTimesTheKeys) {
+  // Background work that was under way adds a few.
+  constexpr uint64_t kSlack = 4;
+  for (const bool node_fails : {false, true}) {
+    const uint64_t with_few = round_trips_of_repair(100, node_fails);
+    EXPECT_GT(with_few, 0);
+    EXPECT_LE(round_trips_of_repair(10'000, node_fails), with_few + kSlack) << node_fails;
+  }
+}
+
 TEST(Simulation, ASeedReplaysItsFaults) {
   Probes first;
   Probes second;

@@ -125,6 +125,7 @@ void ManagedGateway::crash(bool noticed) {
 
 // On waking it posts what it had in hand before it hears from the master.
 void ManagedGateway::set_frozen(bool frozen) {
+  frozen_ = frozen;
   fabric_.set_links(frozen ? SimFabric::Link::blocked : SimFabric::Link::open);
   if (frozen) return set_muted(true);
   Simulation& simulation = cluster_.simulation;

@@ -49,6 +49,7 @@ class ManagedGateway final : public SimMember {
   [[nodiscard]] SimFabric& fabric() { return fabric_; }
   // It crashed, was evicted or broke down, so its requests may fail.
   [[nodiscard]] bool is_dead() const { return dead_; }
+  [[nodiscard]] bool is_frozen() const { return frozen_; }
   // Whether a fault was aimed at it, or at one of its links.
   bool disturbed = false;
 
@@ -65,6 +66,7 @@ class ManagedGateway final : public SimMember {
   std::optional<Client> client_;
   Condition joined_;
   bool dead_ = false;
+  bool frozen_ = false;
 };
 
 // A master, memory nodes and gateways in one seeded thread, any of which can fail.

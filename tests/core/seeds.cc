@@ -35,6 +35,7 @@ void add_probes(Probes& probes, const ClientStats& stats) {
                       {"split", stats.splits},
                       {"moved intent", stats.intents_moved},
                       {"version refresh", stats.version_refreshes},
+                      {"conflict", stats.conflicts},
                       {"locking", stats.locking_attempts},
                       {"combining", stats.combined},
                       {"multi-key commit", stats.multi_key_commits},

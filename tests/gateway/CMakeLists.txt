@@ -6,6 +6,11 @@ target_compile_definitions(gateway_unit_test
 add_library(fusee_redis_support STATIC comparison.cc oracle.cc random_commands.cc redis_client.cc)
 target_link_libraries(fusee_redis_support PUBLIC fusee_gateway fusee_test_support
                       PRIVATE PkgConfig::hiredis)
+fusee_drives_programs(fusee_redis_support)
+
+file(GLOB sources CONFIGURE_DEPENDS simulation_test/*.cc)
+fusee_test(gateway_simulation_test SOURCES ${sources}
+           LIBRARIES fusee_redis_support fusee_simulated_cluster)
 
 # A program whose cases share clusters, so it is one CTest test.
 function(fusee_gateway_test name)
@@ -13,6 +18,7 @@ function(fusee_gateway_test name)
   target_link_libraries(${name} PRIVATE fusee_redis_support GTest::gtest_main)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
   add_dependencies(${name} fusee fusee-gateway fusee-master fusee-memnode)
+  fusee_drives_programs(${name})
   # Sanitizers slow these tenfold. Three of the programs are enough to cover the tcp paths there.
   if(FUSEE_SANITIZE AND NOT name MATCHES "cross_gateway|multi|messaging")
     set(filter --gtest_filter=-*/tcp)

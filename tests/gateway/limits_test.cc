@@ -10,11 +10,6 @@ namespace {
 
 constexpr std::string_view kOom = "-OOM command not allowed when used memory > 'maxmemory'.\r\n";
 constexpr size_t kMegabyte = size_t{1} << 20;
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-constexpr bool kSanitized = true;
-#else
-constexpr bool kSanitized = false;
-#endif
 
 class Limits : public FabricTest<1> {
  protected:
@@ -70,6 +65,11 @@ TEST_P(Limits, AnOversizedReplyClosesItsConnectionAndWritesNothing) {
   greedy.send("GETDEL k\r\n");
   EXPECT_EQ(greedy.receive_until_closed(), "");
   EXPECT_EQ(client_.call("EXISTS k"), ":1\r\n");
+
+  RedisClient pipelining(gateway_.port);
+  pipelining.send("APPEND k y\r\nGETDEL k\r\n");
+  pipelining.receive_until_closed();
+  EXPECT_EQ(client_.call("STRLEN k"), ":2000002\r\n") << "the write before it stands";
 }
 
 TEST_P(Limits, AnOversizedRequestClosesItsConnection) {
@@ -81,7 +81,7 @@ TEST_P(Limits, AnOversizedRequestClosesItsConnection) {
 }
 
 TEST_P(Limits, IdleConnectionsHoldLittleMemory) {
-  if (kSanitized) GTEST_SKIP() << "a sanitizer's own memory hides the figure";
+  if (programs_are_sanitized()) GTEST_SKIP() << "a sanitizer's own memory hides the figure";
   const uint64_t count = std::min<uint64_t>(make_room_for_clients() - 1, 2000);
   ASSERT_EQ(client_.call("SET k 1"), kOk);
   const uint64_t before = std::stoull(client_.info("used_memory_rss"));

@@ -25,6 +25,14 @@ std::string program(const std::string& name) {
   return FUSEE_BIN_DIR "/" + name;
 }
 
+bool programs_are_sanitized() {
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+  return true;
+#else
+  return false;
+#endif
+}
+
 Process::Process(const std::vector<std::string>& command)
     : output_(open_output()), child_(command, output_.get()) {}
 

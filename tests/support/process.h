@@ -10,6 +10,7 @@ namespace fusee::test {
 
 // The path of one of this build's programs, such as "fusee-master".
 std::string program(const std::string& name);
+bool programs_are_sanitized();
 
 // A child that dies with the test. Its stdout and stderr are collected together.
 class Process {

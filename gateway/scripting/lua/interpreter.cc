@@ -82,11 +82,10 @@ void push_word_list(lua_State* lua, Words words) {
 }
 
 // The error handler is at the bottom of the stack.
-bool call_and_reply(lua_State* lua, int arguments, std::string_view name, Reply& reply) {
+void call_and_reply(lua_State* lua, int arguments, std::string_view name, Reply& reply) {
   const bool succeeded = lua_pcall(lua, arguments, 1, 1) == 0;
-  if (LuaMachine::of(lua).stopping()) return false;
+  if (LuaMachine::of(lua).stopping()) return;
   succeeded ? pop_result(lua, reply) : reply_with_script_error(reply, error_reply(lua, name));
-  return succeeded;
 }
 
 }  // namespace
@@ -143,9 +142,8 @@ std::vector<FunctionInfo> Interpreter::compile_library(ScriptHost& host, std::st
   return std::move(registration.functions);
 }
 
-bool Interpreter::run_script(ScriptHost& host, std::string_view digest,
+void Interpreter::run_script(ScriptHost& host, std::string_view digest,
                              const Invocation& invocation) {
-  bool succeeded = false;
   run(host, LuaRole::script, [&](lua_State* lua) {
     lua_getfield(lua, LUA_REGISTRYINDEX, kErrorHandler);
     push_environment(lua, LuaRole::script);
@@ -154,14 +152,12 @@ bool Interpreter::run_script(ScriptHost& host, std::string_view digest,
     push_word_list(lua, invocation.arguments);
     lua_setfield(lua, 2, "ARGV");
     push_raw_field(lua, LUA_REGISTRYINDEX, digest);
-    succeeded = call_and_reply(lua, 0, digest, invocation.reply);
+    call_and_reply(lua, 0, digest, invocation.reply);
   });
-  return succeeded;
 }
 
-bool Interpreter::run_function(ScriptHost& host, std::string_view version, std::string_view name,
+void Interpreter::run_function(ScriptHost& host, std::string_view version, std::string_view name,
                                const Invocation& invocation) {
-  bool succeeded = false;
   // A run that is cut off may leave the library's variables half built, so it is loaded anew.
   absl::Cleanup forget_library = [&] { compiled_.erase(std::string(version)); };
   run(host, LuaRole::function, [&](lua_State* lua) {
@@ -170,10 +166,9 @@ bool Interpreter::run_function(ScriptHost& host, std::string_view version, std::
     push_raw_field(lua, -1, name);
     push_word_list(lua, invocation.keys);
     push_word_list(lua, invocation.arguments);
-    succeeded = call_and_reply(lua, 2, name, invocation.reply);
+    call_and_reply(lua, 2, name, invocation.reply);
   });
   std::move(forget_library).Cancel();
-  return succeeded;
 }
 
 }  // namespace fusee

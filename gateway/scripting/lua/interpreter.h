@@ -34,9 +34,9 @@ class Interpreter {
   std::vector<FunctionInfo> compile_library(ScriptHost& host, std::string_view version,
                                             std::string_view code);
 
-  // These two write the result or the error, and return false for an error.
-  bool run_script(ScriptHost& host, std::string_view digest, const Invocation& invocation);
-  bool run_function(ScriptHost& host, std::string_view version, std::string_view name,
+  // These two write the result or the error.
+  void run_script(ScriptHost& host, std::string_view digest, const Invocation& invocation);
+  void run_function(ScriptHost& host, std::string_view version, std::string_view name,
                     const Invocation& invocation);
 
   // Whether it should be replaced: a script has left its mark, or it has grown large.

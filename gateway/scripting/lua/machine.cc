@@ -44,7 +44,7 @@ LuaMachine& LuaMachine::of(lua_State* lua) {
 void LuaMachine::run(ScriptHost& host, Job job) {
   state_ = {.host = &host, .random = host.random()};
   job_ = &job;
-  checked_at_ = Clock::now();
+  checked_at_ = now();
   bytes_at_start_ = used_bytes_;
   set_alarm();
   switch_to(main_);
@@ -99,15 +99,15 @@ void LuaMachine::poll() {
 }
 
 void LuaMachine::check_if_due() {
-  if (stopping() || Clock::now() - checked_at_ < kTimeBetweenChecks) return;
+  if (stopping() || now() - checked_at_ < kTimeBetweenChecks) return;
   leave_for([this] { state_.host->check(); });
-  checked_at_ = Clock::now();
+  checked_at_ = now();
 }
 
 void LuaMachine::stop(std::exception_ptr failure) {
   if (stopping()) return;
   failure_ = std::move(failure);
-  checked_at_ = Clock::now();
+  checked_at_ = now();
   arm_hook(1);
 }
 
@@ -160,7 +160,7 @@ bool LuaMachine::may_grow(size_t bytes) {
   if (job_ == nullptr) return true;
   if (++allocations_ % kAllocationsBetweenPolls == 0) check_if_due();
   if (used_bytes_ + bytes > alarm_bytes_) arm_hook(1);
-  return bytes <= room_bytes() && (!stopping() || Clock::now() - checked_at_ < kGraceAfterStop);
+  return bytes <= room_bytes() && (!stopping() || now() - checked_at_ < kGraceAfterStop);
 }
 
 void* LuaMachine::allocate(void* machine, void* block, size_t old_bytes, size_t new_bytes) {

@@ -2,7 +2,6 @@
 
 #include <absl/functional/function_ref.h>
 
-#include <chrono>
 #include <cstddef>
 #include <exception>
 #include <stdexcept>
@@ -72,12 +71,13 @@ class LuaMachine {
   void switch_to(lua_State* thread);
 
  private:
-  using Clock = std::chrono::steady_clock;
   static constexpr size_t kStepsBetweenPolls = 16'000;
 
   static void* allocate(void* machine, void* block, size_t old_bytes, size_t new_bytes);
   static void on_hook(lua_State* lua, lua_Debug* event);
   static int run_job(lua_State* lua);
+  // Only during a run.
+  [[nodiscard]] Micros now() const { return state_.host->now(); }
   void serve_jobs();
   [[nodiscard]] bool may_grow(size_t bytes);
   void check_if_due();
@@ -99,7 +99,7 @@ class LuaMachine {
   const Job* job_ = nullptr;
   const Errand* errand_ = nullptr;
   std::exception_ptr failure_;
-  Clock::time_point checked_at_;
+  Micros checked_at_{};
   lua_State* main_ = nullptr;
   lua_State* thread_ = nullptr;
   FiberContext stack_;

@@ -5,6 +5,8 @@
 #include <set>
 #include <thread>
 
+#include "fuseecore/runtime/socket.h"
+#include "fuseecore/runtime/sync.h"
 #include "tests/gateway/messaging_test/messaging_support.h"
 
 namespace fusee::test {
@@ -139,6 +141,77 @@ TEST(Outages, APausedGatewayHoldsUpNobodyBeyondItsEviction) {
   EXPECT_EQ(waiter.receive(), encode({"q", "job"}));
   EXPECT_TRUE(is_disconnected(subscriber));
   EXPECT_EQ(client.info("fusee_bus_links"), "0");
+}
+
+// Carries the first call to 127.0.0.2 on to the same port of 127.0.0.1, and drops all later ones.
+class BusRelay {
+ public:
+  explicit BusRelay(uint16_t port)
+      : thread_([this, port](const std::stop_token& stop) {
+          EventLoop loop;
+          loop.run([&] { relay(loop, port, stop); });
+        }) {
+    listening_.wait(false);
+  }
+
+  std::atomic<bool> carries = true;
+  std::atomic<int> dropped_calls = 0;
+
+ private:
+  static void copy(Socket& from, Socket& to) {
+    std::array<char, 4096> bytes{};
+    while (const size_t count = from.read_some(bytes)) {
+      if (!to.write_all({bytes.data(), count})) return;
+    }
+  }
+
+  void relay(EventLoop& loop, uint16_t port, const std::stop_token& stop) {
+    Listener listener(loop, {"127.0.0.2", port});
+    listening_ = true;
+    listening_.notify_one();
+    std::optional<Socket> caller;
+    std::optional<Socket> callee;
+    FiberGroup fibers(loop);
+    fibers.spawn([&] {
+      caller = listener.accept();
+      if (!caller) return;
+      callee = Socket::connect(loop, {"127.0.0.1", port}, std::chrono::seconds(30));
+      fibers.spawn([&] { copy(*caller, *callee); });
+      fibers.spawn([&] { copy(*callee, *caller); });
+      while (listener.accept()) ++dropped_calls;
+    });
+    while (carries && !stop.stop_requested()) loop.sleep(std::chrono::milliseconds(1));
+    if (caller) caller->shutdown();
+    if (callee) callee->shutdown();
+    while (!stop.stop_requested()) loop.sleep(std::chrono::milliseconds(1));
+    listener.close();
+    fibers.join();
+  }
+
+  std::atomic<bool> listening_ = false;
+  std::jthread thread_;
+};
+
+TEST(Outages, ADeathWithoutALinkIsNotSilentEither) {
+  for (const bool port_closes : {false, true}) {
+    SCOPED_TRACE(port_closes ? "its port refuses calls" : "only the master knows");
+    const LocalCluster cluster({.gateways = 0});
+    const uint16_t bus_port = free_ports();
+    std::optional<BusRelay> relay(bus_port);
+    ExtraGateway victim(cluster,
+                        {"--bus-port", std::to_string(bus_port), "--bus-advertise", "127.0.0.2"});
+    const ExtraGateway survivor(cluster);
+    ASSERT_EQ(RedisClient(survivor.port).info("fusee_bus_links"), "1");
+
+    relay->carries = false;
+    // By then the victim has outlived the broken link by more than a dying process would.
+    ASSERT_TRUE(wait_until([&] { return relay->dropped_calls >= 5; }));
+    RedisClient subscriber = subscribed_to(survivor.port, "news");
+    ASSERT_EQ(RedisClient(victim.port).call("PUBLISH news missed"), ":0\r\n");
+    if (port_closes) relay.reset();
+    victim.process.signal(SIGKILL);
+    EXPECT_TRUE(is_disconnected(subscriber));
+  }
 }
 
 TEST(Outages, NothingIsPoppedForAClientThatLeftDuringAPause) {

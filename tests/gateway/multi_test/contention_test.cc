@@ -74,15 +74,16 @@ TEST_P(Blocks, TransfersKeepTheirTotalWhileAGatewayAndANodeAreKilled) {
   audit_some();
 }
 
-TEST_P(Blocks, AThousandKeysCommitWhileOthersHammerThem) {
+TEST_P(Blocks, AThousandKeysCommitWhileOthersHammerThemAndANodeIsKilled) {
   constexpr int kKeys = 1000;
+  const LocalCluster own({.gateways = 2, .fabric = GetParam()});
   std::atomic<int64_t> singles = 0;
   std::vector<std::jthread> hammers;
   hammers.reserve(4);
   for (int hammer = 0; hammer < 4; ++hammer) {
     hammers.emplace_back([&, hammer](const std::stop_token& stop) {
       std::mt19937 dice(hammer);
-      RedisClient client = connect(hammer % 2);
+      RedisClient client(own.port(hammer % 2));
       for (; !stop.stop_requested(); ++singles) {
         EXPECT_EQ(client.call("INCR " + std::to_string(dice() % kKeys)).front(), ':');
       }
@@ -96,9 +97,12 @@ TEST_P(Blocks, AThousandKeysCommitWhileOthersHammerThem) {
     read_all.push_back(std::to_string(key));
   }
   block.push_back({"EXEC"});
-  RedisClient client = connect();
-  for (int round = 0; round < 3; ++round)
+  RedisClient client(own.port());
+  for (int round = 0; round < 3; ++round) {
+    std::jthread killer;
+    if (round == 1) killer = std::jthread(kill, own.pid("memnode-1"), SIGKILL);
     EXPECT_EQ(elements_of(client.pipeline(block).back()).size(), size_t{kKeys});
+  }
   hammers.clear();
   int64_t sum = 0;
   for (const std::string& count : elements_of(client.call_with(read_all))) sum += balance_in(count);

@@ -188,13 +188,14 @@ std::optional<std::string> bound_in_own_network(const Args& addresses) {
   return std::async(std::launch::async, attempt).get();
 }
 
-TEST(Bind, TakesBothWildcardsAndSkipsOnlyWhatTheHostLacks) {
+TEST(Bind, TakesBothWildcardsAndSkipsOptionalAddresses) {
   if (bound_in_own_network({"::"}) != "[::]:17000 ") GTEST_SKIP() << "it needs root and IPv6";
   EXPECT_EQ(bound_in_own_network({"0.0.0.0", "::"}), "0.0.0.0:17000 [::]:17000 ");
   EXPECT_EQ(bound_in_own_network({"*", "-::*"}), "0.0.0.0:17000 [::]:17000 ");
   // Its loopback device is down.
   EXPECT_EQ(bound_in_own_network({"-::1", "*"}), "0.0.0.0:17000 ");
-  EXPECT_TRUE(has_text(bound_in_own_network({"*", "-*"}).value_or(""), "in use"));
+  EXPECT_EQ(bound_in_own_network({"*", "-*"}), "0.0.0.0:17000 ");
+  EXPECT_TRUE(has_text(bound_in_own_network({"*", "*"}).value_or(""), "in use"));
 }
 
 TEST(Bind, AFlagThatOverridesTheFileIsReportedOnceLikeOtherWarnings) {
@@ -209,9 +210,7 @@ TEST(Bind, AFlagThatOverridesTheFileIsReportedOnceLikeOtherWarnings) {
 }
 
 TEST(IdleConnections, HoldLittleMemoryEvenAfterDeepCommands) {
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-  GTEST_SKIP() << "a sanitizer's own memory hides the figure";
-#endif
+  if (programs_are_sanitized()) GTEST_SKIP() << "a sanitizer's own memory hides the figure";
   constexpr uint64_t kClients = 10'000;
   if (make_room_for_clients() <= kClients) GTEST_SKIP() << "`ulimit -n` is too low";
   TempDir files;

@@ -100,7 +100,7 @@ TEST_P(Threads, AreAllRecoveredAfterAKillAndAllEndOnShutdown) {
 INSTANTIATE_TEST_SUITE_P(Fabrics, Threads, testing::Values("shm", "tcp"), fabric_label);
 
 TEST(ThreadCount, OneThatCannotStartFailsTheGatewayWhileOthersWait) {
-  const TempDir dir;
+  TempDir dir;
   const uint16_t ports = free_ports(4);
   const auto port = [&](int offset) { return std::to_string(ports + offset); };
   // The second thread's bus port is the one that the first listens on for clients.

@@ -50,6 +50,21 @@ TEST_P(Watching, CommandsAndErrorsAreCountedOnceAndResetEverywhere) {
   EXPECT_EQ(stats_of("set"), "");
 }
 
+TEST_P(Watching, ErrorsInScriptsAreCountedAsRedisCountsThem) {
+  const auto counts = [](RedisClient client) {
+    client.pipeline(requests_of("SET k v; CONFIG RESETSTAT"));
+    for (const char* script :
+         {"redis.call('lpop', 'k')", "return redis.pcall('lpop', 'k')", "redis.call('get')",
+          "redis.pcall('nosuch') redis.pcall('lpop', 'k') error('x')", "return {err='OWN x'}"})
+      client.call_with({"EVAL", script, "0"});
+    const bool rejected = says(client.call("INFO commandstats"), "rejected_calls=1,");
+    return Args{client.info("total_error_replies"), client.info("errorstat_ERR"),
+                client.info("errorstat_WRONGTYPE"), client.info("errorstat_OWN"),
+                rejected ? "rejected" : ""};
+  };
+  EXPECT_EQ(counts(connect()), counts(RedisClient(oracle_.port())));
+}
+
 TEST(LatencyHistograms, GiveEveryDurationToWithinAThirtySecond) {
   for (uint64_t nanos = 0; nanos < uint64_t{1} << 50; nanos += 1 + nanos / 7) {
     LatencyHistogram histogram;
@@ -84,6 +99,14 @@ TEST_P(Watching, FirstCallsAreAllTimedAndLaterOnesSampled) {
   echo(200);
   EXPECT_EQ(timed_calls(), 0);
   client.call("CONFIG SET latency-tracking yes");
+}
+
+TEST_P(Watching, AScriptCanAskForInfoEvenWhileItPausesTheCluster) {
+  const std::string script =
+      "redis.call('flushall') redis.call('set', 'k', 1) return redis.call('info', 'everything')";
+  const std::string reply = connect().call_with({"EVAL", script, "0"});
+  for (const char* part : {"redis_version:7.0.15", "used_memory:", "db0:keys=1\r\n"})
+    EXPECT_TRUE(says(reply, part)) << reply;
 }
 
 TEST_P(Watching, TheSlowLogCoversAllGatewaysAndHidesSecrets) {

@@ -3,9 +3,13 @@
 #include <csignal>
 #include <filesystem>
 #include <fstream>
+#include <iterator>
 #include <thread>
 
+#include "fuseecore/cluster/session.h"
 #include "gateway/config/config_file.h"
+#include "gateway/persistence/file_job.h"
+#include "gateway/persistence/progress.h"
 #include "gateway/rdb/check.h"
 #include "tests/gateway/extra_gateway.h"
 #include "tests/gateway/rdb_test/samples.h"
@@ -60,6 +64,7 @@ TEST_F(Saving, ARestartKeepsEveryAcknowledgedWrite) {
                               std::jthread(count, 2, RedisClient(by_hand.port))};
     RedisClient client(cluster.port());
     EXPECT_TRUE(wait_until([&] { return client.call("DBSIZE") == ":3\r\n"; }));
+    cluster.process().signal(SIGHUP);
     EXPECT_EQ(cluster.process().stop(), 0);
   }
   LocalCluster cluster(options(1, ""));
@@ -158,6 +163,12 @@ TEST_F(Saving, AFullDiskKeepsTheOldFileAndTheData) {
   fs::rename(data, dir.file("away"));
   cluster.process().signal(SIGTERM);
   cluster.process().wait_for_output("The data is still in memory");
+  // The save is the youngest child. Another takes its place.
+  const pid_t up = cluster.process().pid();
+  std::ifstream children(fmt::format("/proc/{0}/task/{0}/children", up));
+  const std::vector<pid_t> pids(std::istream_iterator<pid_t>(children), {});
+  ASSERT_FALSE(pids.empty());
+  kill(pids.back(), SIGKILL);
   fs::rename(dir.file("away"), data);
   EXPECT_EQ(cluster.process().wait(), 0);
   EXPECT_EQ(saved_keys(), 102);
@@ -170,6 +181,110 @@ TEST_F(Saving, ASecondSignalGivesUpASaveThatCannotSucceed) {
   cluster.process().wait_for_output("The data is still in memory");
   EXPECT_EQ(cluster.process().stop(), 1);
   EXPECT_TRUE(says(cluster.process().output(), "Stopping without a save"));
+}
+
+TEST(LastSave, IsTriedAgainWhileThePoolIsUnavailableButNotOnceDataIsLost) {
+  EventLoop loop;
+  StopSignal stop(loop);
+  loop.run([&] {
+    int tries = 0;
+    const auto paused_twice = [&] {
+      if (++tries < 3) throw Unavailable("paused");
+    };
+    insist_on_saving(paused_twice, stop, Micros(1));
+    EXPECT_EQ(tries, 3);
+    EXPECT_THROW(insist_on_saving([] { throw DataLost(); }, stop, Micros(1)), DataLost);
+    stop.trigger();
+    tries = 0;
+    EXPECT_THROW(insist_on_saving(paused_twice, stop, Micros(1)), Interrupted);
+  });
+}
+
+TEST_F(Saving, TheLastSaveFailsLoudlyIfAMemberOffTheBusStillRuns) {
+  ClusterOptions on_tcp = options(0);
+  on_tcp.fabric = "tcp";
+  LocalCluster cluster(on_tcp);
+  std::string master;
+  std::ifstream(cluster.dir() + "/master.address") >> master;
+  EventLoop loop;
+  loop.run([&] {
+    Session session(loop, {.master = MasterAddresses::parse(master),
+                           .secret = read_secret_file(cluster.dir() + "/cluster.secret"),
+                           .label = "stray"});
+    const Key key{0, "k"};
+    session.client().transact({&key, 1}, [&](Transaction& db) { db.put(key, "v"); });
+    cluster.process().signal(SIGTERM);
+    while (cluster.process().running() && !fs::exists(file)) loop.sleep(Micros(1000));
+    try {
+      session.leave();
+    } catch (const std::runtime_error&) {
+      // The cluster has stopped first.
+    }
+  });
+  EXPECT_EQ(cluster.process().wait(), 1);
+  EXPECT_TRUE(says(cluster.process().output(), "(stray) still ran"));
+  EXPECT_FALSE(says(cluster.process().output(), "the file is as it was"));
+  EXPECT_EQ(saved_keys(), 1);
+}
+
+TEST_F(Saving, TheLastSaveNeedsNoConfigFileAndKeepsAFileThatWasCopiedIn) {
+  for (const bool copies : {false, true}) {
+    LocalCluster cluster(options());
+    RedisClient client(cluster.port());
+    client.call("SET a 1");
+    ASSERT_EQ(client.call("SAVE"), kOk);
+    EXPECT_EQ(files(), 1) << "what the cluster has loaded is simply replaced";
+    if (copies) {
+      std::ofstream(file) << "precious";
+      std::ofstream(config) << "maxmemory lots\n";
+    }
+    EXPECT_EQ(cluster.process().stop(), 0);
+    EXPECT_EQ(bool{says(cluster.process().output(), "it is kept as ")}, copies);
+  }
+  EXPECT_EQ(saved_keys(), 1);
+  EXPECT_EQ(files(), 2);
+  for (const fs::path& other : fs::directory_iterator(data)) {
+    EXPECT_TRUE(other == file || contents_of_file(other) == "precious");
+  }
+}
+
+TEST_F(Saving, ConfigSetMovesTheFileOnlyWhereThatIsEnabled) {
+  config = dir.write("open.conf", "enable-protected-configs local\n");
+  LocalCluster cluster(options(2));
+  const ExtraGateway wary(cluster);
+  RedisClient client(cluster.port());
+  EXPECT_TRUE(says(RedisClient(wary.port).call("CONFIG SET dir " + data), "protected config"));
+  EXPECT_TRUE(says(client.call("CONFIG SET dir " + file), "No such file or directory"));
+  EXPECT_TRUE(says(client.call("CONFIG SET dir ."), "absolute"));
+  ASSERT_EQ(client.call("CONFIG REWRITE"), kOk);
+  EXPECT_FALSE(says(contents_of_file(config), "dir "));
+
+  ASSERT_EQ(client.call("CONFIG SET dbfilename own.rdb dir " + data), kOk);
+  EXPECT_TRUE(says(RedisClient(wary.port).call("CONFIG GET dbfilename"), "dump.rdb"));
+  ASSERT_EQ(RedisClient(cluster.port(1)).call("SAVE"), kOk);
+  EXPECT_EQ(saved_keys(), 0);
+  ASSERT_EQ(client.call("CONFIG REWRITE"), kOk);
+  EXPECT_TRUE(says(contents_of_file(config), data));
+  client.call("SET a 1");
+  fs::rename(data, dir.file("away"));
+  cluster.process().signal(SIGTERM);
+  cluster.process().wait_for_output("The data is still in memory");
+  fs::rename(dir.file("away"), data);
+  EXPECT_EQ(cluster.process().wait(), 0);
+  EXPECT_EQ(saved_keys(), 1);
+}
+
+TEST_F(Saving, ARewriteKeepsAMovedDirectoryOrSaysWhyItCannot) {
+  const std::string here = fs::current_path();
+  const std::string acl_file = fs::path(dir.write("users.acl", "")).filename();
+  for (const std::string& more : {std::string(), "dir " + dir.path() + "\naclfile " + acl_file}) {
+    config = dir.write("open.conf", "enable-protected-configs local\n" + more);
+    const LocalCluster cluster(options(1, ""));
+    RedisClient client(cluster.port());
+    ASSERT_EQ(client.call_with({"CONFIG", "SET", "dir", here}), kOk);
+    EXPECT_TRUE(says(client.call("CONFIG REWRITE"), more.empty() ? "+OK" : "absolute"));
+    EXPECT_EQ(bool{says(contents_of_file(config), here)}, more.empty());
+  }
 }
 
 TEST_F(Saving, OneSaveRunsAtATimeAndAKilledSaverHoldsNobodyUp) {

@@ -2,7 +2,11 @@
 #include <csignal>
 #include <future>
 #include <random>
+#include <set>
 
+#include "fuseecore/runtime/simulation.h"
+#include "fuseecore/runtime/sync.h"
+#include "gateway/scripting/interpreter_pool.h"
 #include "tests/gateway/extra_gateway.h"
 #include "tests/gateway/fabric_test.h"
 #include "tests/support/wait_until.h"
@@ -185,6 +189,69 @@ TEST_P(ClusterScripts, MoreScriptsThanInterpretersTakeTurns) {
 }
 
 INSTANTIATE_TEST_SUITE_P(Fabrics, ClusterScripts, testing::ValuesIn(fabrics()), fabric_label);
+
+// Borrows an interpreter and keeps it until it is told to give it back.
+class PoolBorrower final : public ScriptHost {
+ public:
+  void borrow(Simulation& simulation, InterpreterPool& pool, bool in_block) {
+    simulation.spawn([this, &pool, in_block] {
+      try {
+        loan = pool.borrow(*this, 1 << 20, in_block);
+      } catch (const std::logic_error&) {
+        gave_up = true;
+      }
+    });
+    simulation.yield();
+  }
+
+  void check() override {
+    if (killed) throw std::logic_error("killed");
+  }
+  std::string_view execute(Words /*words*/, Protocol /*protocol*/) override { return {}; }
+  bool permits(const Command& /*command*/, Words /*words*/) override { return false; }
+  void log(ScriptLogLevel /*level*/, std::string_view /*text*/) override {}
+  uint64_t random() override { return 0; }
+  [[nodiscard]] Micros now() const override { return {}; }
+
+  InterpreterPool::Loan loan;
+  bool killed = false;
+  bool gave_up = false;
+};
+
+TEST(Interpreters, ScriptsBeyondTheLimitWaitInLineAndBlocksGoPast) {
+  constexpr size_t kLimit = 128;
+  Simulation simulation(1);
+  InterpreterPool pool(simulation);
+  std::vector<PoolBorrower> scripts(kLimit + 3);
+  PoolBorrower block;
+  simulation.run([&] {
+    std::set<const Interpreter*> lent;
+    for (PoolBorrower& script : scripts) {
+      script.borrow(simulation, pool, /*in_block=*/false);
+      if (script.loan) lent.insert(script.loan.get());
+    }
+    ASSERT_EQ(lent.size(), kLimit);
+    // The scripts may be waiting for its locks.
+    block.borrow(simulation, pool, /*in_block=*/true);
+    ASSERT_TRUE(block.loan);
+    EXPECT_FALSE(lent.contains(block.loan.get()));
+    block.loan.reset();
+
+    const auto line = std::span(scripts).subspan(kLimit);
+    simulation.yield();
+    EXPECT_FALSE(line[0].loan);
+    scripts[0].loan.reset();
+    simulation.yield();
+    EXPECT_TRUE(line[0].loan && !line[1].loan && !line[2].loan);
+
+    line[1].killed = true;
+    simulation.sleep(std::chrono::seconds(1));
+    EXPECT_TRUE(line[1].gave_up && !line[2].loan);
+    scripts[1].loan.reset();
+    simulation.yield();
+    EXPECT_TRUE(line[2].loan);
+  });
+}
 
 }  // namespace
 }  // namespace fusee::test

@@ -195,8 +195,16 @@ TEST_P(ScriptLimits, ScriptsOutliveTheirCompiledForms) {
   EXPECT_EQ(text_of(client_.call_with({"EVALSHA", digest, "0"})), "first");
 }
 
+TEST_P(ScriptLimits, CompilingEndsAtTheTimeLimit) {
+  set_limits("30", "1gb");
+  std::string script = "local a return a";
+  for (int i = 0; i < 60'000; ++i) script += " or a";
+  EXPECT_EQ(client_.call_with({"SCRIPT", "LOAD", script}),
+            "-ERR compiling the script took longer than script-time-limit, 30 ms\r\n");
+}
+
 TEST_P(ScriptLimits, WhatCannotWorkIsRefused) {
-  expect_error("redis.call('info')", "Fusee cannot run 'info' from a script");
+  expect_error("redis.call('lastsave')", "Fusee cannot run 'lastsave' from a script");
   EXPECT_EQ(client_.call("SCRIPT DEBUG YES"), "-ERR Fusee does not support the Lua debugger\r\n");
   EXPECT_EQ(client_.call("SCRIPT DEBUG NO"), kOk);
 }
