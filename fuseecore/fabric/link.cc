@@ -10,6 +10,7 @@
 #include "fuseecore/errors.h"
 #include "fuseecore/fabric/frames.h"
 #include "fuseecore/runtime/log.h"
+#include "fuseecore/runtime/prefetch.h"
 
 namespace fusee {
 namespace {
@@ -21,14 +22,6 @@ Socket connect_to(EventLoop& loop, const std::string& address) {
   return Socket::connect(loop, Endpoint::parse(address), kHandshakeLimit);
 }
 
-void advance(const Link::Posting& posting, Link::Cursor& cursor) {
-  const Verb& verb = posting.verbs[cursor.verb];
-  cursor.done += piece_bytes(verb, cursor.done);
-  if (moves_bytes(verb.op) && cursor.done < verb.length) return;
-  cursor.verb = posting.following[cursor.verb];
-  cursor.done = 0;
-}
-
 }  // namespace
 
 Link::Link(EventLoop& loop, LinkOptions options, NodeAddress node, std::function<void()> on_down)
@@ -37,6 +30,7 @@ Link::Link(EventLoop& loop, LinkOptions options, NodeAddress node, std::function
       node_(std::move(node)),
       name_(fmt::format("memory node {}", static_cast<int>(node_.id))),
       on_down_(std::move(on_down)),
+      outgoing_(std::make_unique_for_overwrite<char[]>(kLinkBufferBytes)),
       has_unsent_(loop),
       went_down_(loop) {}
 
@@ -57,11 +51,11 @@ void Link::close() {
 }
 
 void Link::post(Posting& posting) {
-  posting.answered = posting.sent;
   ++posting.completion->open_postings;
   (oldest_ == nullptr ? oldest_ : newest_->next) = &posting;
   newest_ = &posting;
   if (unsent_ == nullptr) unsent_ = &posting;
+  encode_queued();
   // The sender runs after every fiber that is runnable now, so their verbs leave together.
   has_unsent_.notify_all();
 }
@@ -116,24 +110,33 @@ void Link::drop() {
 }
 
 void Link::send_all() {
-  const auto buffer = std::make_unique_for_overwrite<char[]>(kLinkBufferBytes);
   while (true) {
-    has_unsent_.wait([this] { return unsent_ != nullptr || !up_; });
+    has_unsent_.wait([this] { return outgoing_bytes_ != 0 || !up_; });
     if (!up_) return;
-    const size_t bytes = encode_queued({buffer.get(), kLinkBufferBytes});
-    if (!socket_->write_all({buffer.get(), bytes})) return drop();
+    const size_t bytes = outgoing_bytes_;
+    if (!socket_->write_all({outgoing_.get(), bytes})) return drop();
+    outgoing_bytes_ -= bytes;
+    std::memmove(outgoing_.get(), &outgoing_[bytes], outgoing_bytes_);
+    encode_queued();
   }
 }
 
-[[gnu::flatten]] size_t Link::encode_queued(std::span<char> into) {
-  size_t used = 0;
-  while (unsent_ != nullptr && into.size() - used >= kMaxFrameBytes) {
+[[gnu::flatten]] void Link::encode_queued() {
+  while (unsent_ != nullptr && kLinkBufferBytes - outgoing_bytes_ >= kMaxFrameBytes) {
     Cursor& cursor = unsent_->sent;
-    used += encode_frame(unsent_->verbs[cursor.verb], cursor.done, &into[used]);
-    advance(*unsent_, cursor);
-    if (cursor.verb == unsent_->verbs.size()) unsent_ = unsent_->next;
+    const Verb& verb = unsent_->verbs[cursor.verb];
+    const uint32_t piece = piece_bytes(verb, cursor.done);
+    Awaited& answer = awaited_.emplace_back();
+    answer.bytes = static_cast<uint32_t>(answer_bytes(verb.op, piece));
+    if (answer.bytes != 0 && verb.local != nullptr)
+      answer.into = static_cast<char*>(verb.local) + cursor.done;
+    outgoing_bytes_ += encode_frame(verb, cursor.done, &outgoing_[outgoing_bytes_]);
+    cursor.done += piece;
+    if (moves_bytes(verb.op) && cursor.done < verb.length) continue;
+    cursor = {unsent_->following[cursor.verb]};
+    answer.ends_posting = cursor.verb == unsent_->verbs.size();
+    if (answer.ends_posting) unsent_ = unsent_->next;
   }
-  return used;
 }
 
 void Link::receive_all() {
@@ -156,28 +159,29 @@ void Link::receive_all() {
 [[gnu::flatten]] std::optional<size_t> Link::place_answers(std::string_view input) {
   size_t used = 0;
   while (used < input.size()) {
-    if (oldest_ == nullptr) return std::nullopt;
-    Cursor& cursor = oldest_->answered;
-    if (cursor.verb == oldest_->sent.verb && cursor.done == oldest_->sent.done) return std::nullopt;
+    if (answered_ == awaited_.size()) return std::nullopt;
     if (static_cast<FabricStatus>(input[used]) != FabricStatus::ok) {
       oldest_->completion->status = FabricStatus::rejected;
       return std::nullopt;
     }
-    const Verb& verb = oldest_->verbs[cursor.verb];
-    const size_t bytes = answer_bytes(verb.op, piece_bytes(verb, cursor.done));
-    if (input.size() - used <= bytes) break;
-    if (bytes > 0 && verb.local != nullptr) {
-      std::memcpy(static_cast<char*>(verb.local) + cursor.done, &input[used + 1], bytes);
-    }
-    used += 1 + bytes;
-    advance(*oldest_, cursor);
-    if (cursor.verb == oldest_->verbs.size()) finish_oldest(FabricStatus::ok);
+    const Awaited& answer = awaited_[answered_];
+    if (input.size() - used <= answer.bytes) break;
+    if (answer.into != nullptr) std::memcpy(answer.into, &input[used + 1], answer.bytes);
+    used += 1 + answer.bytes;
+    ++answered_;
+    if (answer.ends_posting) finish_oldest(FabricStatus::ok);
+  }
+  if (2 * answered_ >= awaited_.size()) {
+    awaited_.erase(awaited_.begin(), awaited_.begin() + static_cast<ptrdiff_t>(answered_));
+    answered_ = 0;
   }
   return used;
 }
 
 void Link::finish_oldest(FabricStatus status) {
   Completion& completion = *std::exchange(oldest_, oldest_->next)->completion;
+  // It lies on the stack of a fiber that has been asleep.
+  prefetch_line(oldest_);
   if (completion.status == FabricStatus::ok) completion.status = status;
   if (--completion.open_postings == 0) loop_.wake(completion.fiber);
 }

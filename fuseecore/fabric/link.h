@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "fuseecore/fabric/connect.h"
 #include "fuseecore/runtime/socket.h"
@@ -14,9 +15,9 @@ namespace fusee {
 // A client's authenticated connection to one memory node. It carries all of tcp's verbs, and the
 // calls of the other fabrics.
 //
-// Batches wait in one queue, in the order posted. The sender encodes them as fast as the socket
-// takes them and the receiver walks the same verbs to place the answers, so no verb is copied.
-// The two are separate fibers: a node that is blocked on its answers is always relieved.
+// Batches wait in one queue, in the order posted. Each is encoded at once, while its verbs are in
+// the CPU's cache, unless the send buffer is full. The sender and the receiver are separate fibers:
+// a node that is blocked on its answers is always relieved.
 //
 // A lost connection fails the queue and is never opened again.
 class Link : public std::enable_shared_from_this<Link> {
@@ -42,7 +43,6 @@ class Link : public std::enable_shared_from_this<Link> {
     const uint32_t* following = nullptr;
     Completion* completion = nullptr;
     Cursor sent;
-    Cursor answered;
     Posting* next = nullptr;
   };
 
@@ -59,13 +59,20 @@ class Link : public std::enable_shared_from_this<Link> {
   void post(Posting& posting);
 
  private:
+  // The answer to one frame.
+  struct Awaited {
+    char* into = nullptr;  // null to drop the bytes
+    uint32_t bytes = 0;
+    bool ends_posting = false;
+  };
+
   void dial(const Attach& attach);
   void keep();
   void watch_connection();
   void drop();
 
   void send_all();
-  size_t encode_queued(std::span<char> into);
+  void encode_queued();
   void receive_all();
   std::optional<size_t> place_answers(std::string_view input);
 
@@ -85,6 +92,10 @@ class Link : public std::enable_shared_from_this<Link> {
   Posting* oldest_ = nullptr;
   Posting* unsent_ = nullptr;
   Posting* newest_ = nullptr;
+  std::unique_ptr<char[]> outgoing_;  // NOLINT(*-avoid-c-arrays)
+  size_t outgoing_bytes_ = 0;
+  std::vector<Awaited> awaited_;
+  size_t answered_ = 0;  // of awaited_
   Condition has_unsent_;
   Condition went_down_;
 };

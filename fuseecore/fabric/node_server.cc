@@ -23,9 +23,15 @@ constexpr size_t kFramesPrefetched = 64;
     outcome = frame.outcome;
     if (outcome != ParsedFrame::Outcome::complete) break;
     input.remove_prefix(frame.bytes);
-    verbs.push_back(frame.verb);
-    if (frame.verb.op != VerbOp::call)
-      burst.add(memory.base + frame.verb.offset, frame.verb.length);
+    // Field by field: a copy of the whole would wait for the narrow stores that it follows.
+    Verb& verb = verbs.emplace_back();
+    verb.op = frame.verb.op;
+    verb.length = frame.verb.length;
+    verb.offset = frame.verb.offset;
+    verb.local = frame.verb.local;
+    verb.operand = frame.verb.operand;
+    verb.swap = frame.verb.swap;
+    if (verb.op != VerbOp::call) burst.add(memory.base + verb.offset, verb.length);
   }
   burst.issue();
   return outcome;

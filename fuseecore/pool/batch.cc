@@ -78,6 +78,14 @@ void Batch::translate() {
   }
 }
 
+void Batch::note_writes() {
+  for (const auto& [verb, replica] : steps_) {
+    if ((verb.op == VerbOp::write || verb.op == VerbOp::cas) && replica != kCopyTarget) {
+      pool_.note_write({verb.offset}, verb.length);
+    }
+  }
+}
+
 bool Batch::attempt(uint64_t view) {
   Traffic& traffic = pool_.traffic();
   traffic.require_unbroken();
@@ -87,11 +95,7 @@ bool Batch::attempt(uint64_t view) {
   traffic.begin_flight();
   const FabricStatus status = verbs_.empty() ? FabricStatus::ok : pool_.fabric().execute(verbs_);
   traffic.end_flight();
-  for (const auto& [verb, replica] : steps_) {
-    if ((verb.op == VerbOp::write || verb.op == VerbOp::cas) && replica != kCopyTarget) {
-      pool_.note_write({verb.offset}, verb.length);
-    }
-  }
+  if (pool_.has_copies()) note_writes();
   if (status == FabricStatus::ok) {
     clear();
     return true;

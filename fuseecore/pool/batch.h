@@ -132,6 +132,7 @@ class Batch {
   bool run_once(uint64_t view);
   bool attempt(uint64_t view);
   void translate();
+  void note_writes();
 
   Pool& pool_;
   bool privileged_ = false;

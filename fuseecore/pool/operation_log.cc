@@ -15,6 +15,7 @@ constexpr Micros kRefusalMemory{1000};
 
 constexpr size_t kPlacesPrefetched = 32;
 constexpr size_t kPlaceBytesPrefetched = 8192;
+constexpr uint32_t kBytesMappedAtOnce = 64U << 10;
 
 }  // namespace
 
@@ -85,10 +86,22 @@ Address OperationLog::promise(ListId list) {
   return address;
 }
 
+// A block that is hardly used keeps most of its pages unmapped.
+void OperationLog::map_untouched_places(ListId list) {
+  Slabs::Slab& slab = *slabs_.open(list).front();
+  const uint64_t touched = uint64_t{slab.capacity - slab.untouched} * bytes_of(class_of(list));
+  if (slab.untouched == 0 || touched < kBytesMappedAtOnce) return;
+  const uint64_t end =
+      std::min<uint64_t>(touched + 2 * kPlaceBytesPrefetched, pool_.geometry().block_bytes);
+  for (; slab.mapped_bytes < end; slab.mapped_bytes += kBytesMappedAtOnce)
+    pool_.map_ahead(pool_.layout().block_start(slab.block) + slab.mapped_bytes, kBytesMappedAtOnce);
+}
+
 // Freed places are scattered, so each would miss the caches on every replica.
 [[gnu::noinline, gnu::flatten]] void OperationLog::prefetch_places(ListId list) {
   const size_t bytes = bytes_of(class_of(list));
   const size_t count = std::clamp<size_t>(kPlaceBytesPrefetched / bytes, 1, kPlacesPrefetched);
+  map_untouched_places(list);
   PrefetchBurst burst;
   slabs_.preview(list, count, [&](Address object) {
     for (uint32_t replica = 0; replica < pool_.geometry().replicas; ++replica) {

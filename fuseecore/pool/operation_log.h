@@ -63,6 +63,7 @@ class OperationLog {
     return tails_[static_cast<size_t>(list)] && slabs_.has_free(list);
   }
   Address promise(ListId list);
+  void map_untouched_places(ListId list);
   void prefetch_places(ListId list);
   void start_list(ListId list);
   void write_checkpoint();

@@ -1,5 +1,7 @@
 #include "fuseecore/pool/pool.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <stdexcept>
 
@@ -78,6 +80,7 @@ std::vector<uint32_t> Pool::install(const PoolMap& map, std::span<const RegionCo
 }
 
 void Pool::install_copies(std::span<const RegionCopy> copies) {
+  has_copies_ = !copies.empty();
   for (uint32_t number = 0; number < regions_.size(); ++number) {
     std::optional<Copy>& copy = regions_[number].copy;
     const auto wanted = std::ranges::find(copies, number, &RegionCopy::region);
@@ -96,6 +99,12 @@ void Pool::note_write(Address address, size_t length) {
   for (uint64_t page = start / kDirtyPageBytes; page * kDirtyPageBytes < start + length; ++page) {
     copy->dirty_pages[page] = true;
   }
+}
+
+void Pool::map_ahead(Address address, size_t length) const {
+  // It fails where pages are larger than the range's alignment; they then fault as usual.
+  for (const Place& place : region_at(address, length).all())
+    madvise(place.mapped + layout_.offset_in_region(address), length, MADV_POPULATE_WRITE);
 }
 
 void Pool::fail_outside() {

@@ -86,12 +86,15 @@ class Pool {
 
   // Tells a copy of the region, if one is under way, that these bytes have changed.
   void note_write(Address address, size_t length);
+  [[nodiscard]] bool has_copies() const { return has_copies_; }
+  // Needs direct(). Maps the range's pages on every replica, which is cheaper than their faults.
+  void map_ahead(Address address, size_t length) const;
 
-  // For prefetching, when direct(). Any address and replica number will do.
   // Needs direct(). Copies of the region do not learn of what is written here.
   [[nodiscard]] std::byte* primary_bytes(Address address) const {
     return region_at(address).places[kPrimary].mapped + layout().offset_in_region(address);
   }
+  // For prefetching, when direct(). Any address and replica number will do.
   [[nodiscard]] const std::byte* peek(Address address, uint32_t replica) const {
     const uint64_t number = std::min<uint64_t>(layout_.region_of(address), regions_.size() - 1);
     return regions_[number].places[replica].mapped + layout_.offset_in_region(address);
@@ -114,6 +117,7 @@ class Pool {
   Traffic traffic_{scheduler_, tuning_};
   bool mapped_;
   bool plain_ = false;
+  bool has_copies_ = false;
   Seat seat_;
   std::vector<Region> regions_;
   std::vector<NodeId> nodes_;

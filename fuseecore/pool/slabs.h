@@ -40,6 +40,7 @@ class Slabs {
     std::vector<uint16_t> freed;  // offsets in address units
     uint32_t in_limbo = 0;        // freed, but not yet safe to reuse
     uint32_t in_log_tail = 0;     // promised to a log list as its next entry
+    uint32_t mapped_bytes = 0;    // the block's start, as far as Pool::map_ahead() has had it
     uint64_t last_write_id = 0;
     bool sealed = false;
     bool draining = false;    // it is being emptied, so it hands out nothing

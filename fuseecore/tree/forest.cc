@@ -12,7 +12,9 @@ constexpr uint64_t kDraftOfNode = uint64_t{1} << 61;
 
 // Longer spills are written at once rather than copied.
 constexpr size_t kMaxDraftedSpillBytes = size_t{64} << 10;
-constexpr size_t kDraftsKeptForReuse = 32;
+// A client of a remote pool keeps many attempts, and each has a forest.
+constexpr size_t kDraftsKeptIfRemote = 32;
+constexpr size_t kDraftsKeptIfMapped = 256;
 constexpr uint32_t kLoadsBetweenYields = 1U << 17;
 
 bool is_draft(const TreeRef& node) {
@@ -194,7 +196,8 @@ TreeRef Forest::clone(Tree& tree) {
 void Forest::reset() {
   edited_.clear();
   loads_ = 0;
-  if (unused_drafts_.size() == drafts_.size() && drafts_.size() <= kDraftsKeptForReuse) return;
+  const size_t most_kept = is_remote() ? kDraftsKeptIfRemote : kDraftsKeptIfMapped;
+  if (unused_drafts_.size() == drafts_.size() && drafts_.size() <= most_kept) return;
   drafts_ = decltype(drafts_)();
   unused_drafts_ = decltype(unused_drafts_)();
   drafted_bytes_ = 0;

@@ -62,6 +62,8 @@ Entry& Attempt::entry_in(uint32_t space, std::string_view name) {
 
 void Attempt::preload(std::span<const Key> keys) {
   if (lock_age_ != 0) return;
+  // Where attempts suspend, many take turns, and each finds its memory cold.
+  if (!work_.core.pool.mapped()) work_.entries.prefetch(keys.size());
   for (const Key& key : keys) entry_for(key);
   work_.locate_rest();
 }

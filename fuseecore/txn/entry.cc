@@ -2,6 +2,8 @@
 
 #include <bit>
 
+#include "fuseecore/runtime/prefetch.h"
+
 namespace fusee {
 
 Entry* Entries::find(const KeyId& key) const {
@@ -38,6 +40,13 @@ Entry& Entries::add(const KeyId& key) {
     for (Entry* known : used_) index(*known);
   }
   return entry;
+}
+
+void Entries::prefetch(size_t count) const {
+  PrefetchBurst burst;
+  for (size_t i = used_.size(); i < std::min(storage_.size(), used_.size() + count); ++i)
+    burst.add(reinterpret_cast<const std::byte*>(storage_[i].get()), sizeof(Entry));
+  burst.issue();
 }
 
 void Entries::index(Entry& entry) {

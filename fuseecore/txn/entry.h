@@ -57,6 +57,8 @@ class Entries {
   [[nodiscard]] Entry* find(const KeyId& key) const;
   Entry& add(const KeyId& key);
   void clear();
+  // Fetches what the next `count` calls of add() will write to.
+  void prefetch(size_t count) const;
 
   [[nodiscard]] std::span<Entry* const> all() const { return used_; }
 

@@ -204,7 +204,7 @@ TEST_P(ScriptLimits, CompilingEndsAtTheTimeLimit) {
 }
 
 TEST_P(ScriptLimits, WhatCannotWorkIsRefused) {
-  expect_error("redis.call('lastsave')", "Fusee cannot run 'lastsave' from a script");
+  expect_error("redis.call('slowlog', 'len')", "Fusee cannot run 'slowlog|len' from a script");
   EXPECT_EQ(client_.call("SCRIPT DEBUG YES"), "-ERR Fusee does not support the Lua debugger\r\n");
   EXPECT_EQ(client_.call("SCRIPT DEBUG NO"), kOk);
 }
