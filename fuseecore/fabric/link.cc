@@ -121,7 +121,7 @@ void Link::send_all() {
   }
 }
 
-[[gnu::flatten]] void Link::encode_queued() {
+[[gnu::flatten]] void Link::encode_queued() noexcept {
   while (unsent_ != nullptr && kLinkBufferBytes - outgoing_bytes_ >= kMaxFrameBytes) {
     Cursor& cursor = unsent_->sent;
     const Verb& verb = unsent_->verbs[cursor.verb];

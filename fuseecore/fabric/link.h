@@ -72,7 +72,8 @@ class Link : public std::enable_shared_from_this<Link> {
   void drop();
 
   void send_all();
-  void encode_queued();
+  // It must not unwind a poster whose posting is in the queue.
+  void encode_queued() noexcept;
   void receive_all();
   std::optional<size_t> place_answers(std::string_view input);
 

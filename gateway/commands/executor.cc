@@ -17,6 +17,17 @@ void invoke(Call::Context& context, const RequestBatch& batch, const Request& re
   invoke(context, *request.command, batch.words_of(request));
 }
 
+template <typename Kind>
+bool is_a(const std::exception& error) {
+  return dynamic_cast<const Kind*>(&error) != nullptr;
+}
+
+// Whether the failure of a shared transaction wrote nothing, and may be that of one command alone.
+bool may_spare_some_commands(const std::exception& error, bool may_have_committed) {
+  return is_a<OutOfMemory>(error) || is_a<ReplyTooLarge>(error) ||
+         (!may_have_committed && (is_a<DataLost>(error) || is_a<Corruption>(error)));
+}
+
 // How many of the first requests name the first key and no other. RESTORE, which sets a key's idle
 // time, is among the dangerous commands.
 size_t count_on_one_key(std::span<const Request> requests, std::span<const Key> keys,
@@ -170,26 +181,26 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch,
                              std::span<const Request> requests, std::span<const Key> keys) {
   const size_t start = context.reply.position();
   size_t answered = 0;
+  bool may_have_committed = false;
   try {
     const uint32_t conflicts = gateway_.client.transact(keys, [&](Transaction& db) {
       begin_attempt(context, db, start);
       answered = 0;
+      may_have_committed = false;
       do {
         invoke(context, batch, requests[answered++]);
       } while (answered < requests.size() && context.reply.position() - start < kMaxRunReplyBytes);
+      may_have_committed = true;
     });
     if (merges_) {
       run_limit_ = conflicts == 0 ? std::min(kMaxMerged, run_limit_ + 1 + run_limit_ / 4)
                                   : std::max<size_t>(1, answered / 2);
     }
-  } catch (const OutOfMemory&) {
-    context.reply.rewind(start);
-    return false;
-  } catch (const ReplyTooLarge&) {
-    context.reply.rewind(start);
-    return false;
-  } catch (const std::exception&) {
-    // The commit may have happened, so none of these commands may run again.
+  } catch (const std::exception& error) {
+    if (may_spare_some_commands(error, may_have_committed)) {
+      context.reply.rewind(start);
+      return false;
+    }
     answered = requests.size();
     fail(context, start, answered);
   }

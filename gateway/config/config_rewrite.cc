@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <filesystem>
 #include <set>
 #include <stdexcept>
 
@@ -103,7 +104,10 @@ void rewrite_config_file(const std::string& path, const Settings& settings,
     if (user.place.starts_with(printable(path) + ":")) continue;
     throw std::runtime_error(user.place + ": users in an included file cannot be rewritten");
   }
-  if (filed.persistence.paths_start_at_directory && is_moved(settings, filed)) {
+  std::error_code missing;
+  if (filed.persistence.paths_start_at_directory && is_moved(settings, filed) &&
+      !std::filesystem::equivalent(settings.persistence.directory, filed.persistence.directory,
+                                   missing)) {
     throw std::runtime_error("the file has paths that start at its dir; make them absolute first");
   }
   const std::string old_text = read_text_file(path);

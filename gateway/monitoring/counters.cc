@@ -40,7 +40,9 @@ constexpr auto kClientCounters =
 
 Counters counters_of_thread(const GatewayState& gateway) {
   const GatewayStats& counts = gateway.stats;
-  const ClientStats& core = gateway.client.stats();
+  const auto of_core = [&](uint64_t ClientStats::*counter) {
+    return gateway.client.stats().*counter - counts.core_before_reset.*counter;
+  };
   const Messaging& messaging = *gateway.messaging;
   Counters counters{.commands = gateway.monitoring->counts(),
                     .errors = gateway.monitoring->errors()};
@@ -57,8 +59,8 @@ Counters counters_of_thread(const GatewayState& gateway) {
       {"total_net_input_bytes", counts.input_bytes},
       {"total_net_output_bytes", counts.output_bytes},
       {"rejected_connections", counts.rejected_connections},
-      {"expired_keys", core.expired_keys - counts.expired_before_reset},
-      {"evicted_keys", core.evicted_keys - counts.evicted_before_reset},
+      {"expired_keys", of_core(&ClientStats::expired_keys)},
+      {"evicted_keys", of_core(&ClientStats::evicted_keys)},
       {"keyspace_hits", counts.tally.hits},
       {"keyspace_misses", counts.tally.misses},
       {"tracking_total_keys", messaging.tracker.key_count()},
@@ -69,7 +71,7 @@ Counters counters_of_thread(const GatewayState& gateway) {
       {"total_writes_processed", counts.writes},
   };
   for (const auto& [name, counter] : kClientCounters)
-    counters.pool.emplace_back(name, core.*counter);
+    counters.pool.emplace_back(name, of_core(counter));
   return counters;
 }
 

@@ -135,9 +135,7 @@ void Monitoring::reset_slow_log() {
 
 void Monitoring::reset_own_stats() {
   gateway_.persistence->note_stats_reset();
-  const ClientStats& core = gateway_.client.stats();
-  gateway_.stats = {.expired_before_reset = core.expired_keys,
-                    .evicted_before_reset = core.evicted_keys};
+  gateway_.stats = {.core_before_reset = gateway_.client.stats()};
   std::ranges::fill(counts_, CommandCount{});
   latencies.reset();
   errors_.clear();

@@ -389,16 +389,16 @@ void Persistence::stop_other_gateways() {
 void Persistence::save_alone() {
   constexpr int kMostSaves = 3;
   std::string writers;
-  for (int saves = 1; writers.empty(); ++saves) {
+  for (int saves = 0; saves < kMostSaves && writers.empty(); ++saves) {
     const uint64_t next_member = gateway_.session->view()->next_member;
     stop_other_gateways();
-    writers = other_writers();
+    const bool was_alone = other_writers().empty();
     save_when_free();
     // A member that has joined meanwhile may have written, and even left again.
-    if (gateway_.session->view()->next_member == next_member) break;
-    if (saves == kMostSaves) writers = "a new member";
+    if (was_alone && gateway_.session->view()->next_member == next_member) return;
+    if (!was_alone) writers = other_writers();
   }
-  if (writers.empty()) return;
+  if (writers.empty()) writers = "a new member";
   if (!up_dir_.empty()) set_stop_note(up_dir_, stop_note::kSavedTooEarly, true);
   throw std::runtime_error(fmt::format(
       "THE SAVE MAY LACK ACKNOWLEDGED WRITES: it was made while {} still ran", writers));

@@ -45,8 +45,7 @@ struct GatewayStats {
   uint64_t output_bytes = 0;
   uint64_t reads = 0;
   uint64_t writes = 0;
-  uint64_t expired_before_reset = 0;
-  uint64_t evicted_before_reset = 0;
+  ClientStats core_before_reset;
 };
 
 // What the connections of one gateway, or of one of its threads, share.

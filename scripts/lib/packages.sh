@@ -9,7 +9,7 @@ BUILD_PACKAGES=(
   ibverbs-providers libibverbs-dev librdmacm-dev
 )
 # redis-tools holds the whole server, as redis-check-rdb, and no service.
-TEST_PACKAGES=(libgmock-dev libgtest-dev libhiredis-dev openssl python3 redis-tools spin)
+TEST_PACKAGES=(iproute2 libgmock-dev libgtest-dev libhiredis-dev openssl python3 redis-tools spin)
 # Test packages that would start a service if installed. They are only unpacked.
 SERVICE_PACKAGES=(etcd-server prometheus-redis-exporter)
 # The emulated machine of scripts/with-soft-roce.

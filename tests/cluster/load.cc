@@ -152,9 +152,15 @@ void Load::stop() {
 }
 
 int count_unreadable_keys(RedisClient& client) {
+  std::vector<Args> reads;
+  reads.reserve(scaled(kStoredKeys));
+  for (int i = 0; i < scaled(kStoredKeys); ++i)
+    reads.push_back({"GET", "stored:" + std::to_string(i)});
+  const std::vector<std::string> pipelined = client.pipeline(reads);
   int errors = 0;
   for (int i = 0; i < scaled(kStoredKeys); ++i) {
-    const std::string reply = client.call("GET stored:" + std::to_string(i));
+    const std::string reply = client.call_with(reads[i]);
+    EXPECT_EQ(pipelined[i], reply) << "a lost key must not fail its neighbours";
     if (reply.starts_with('-')) {
       EXPECT_NE(reply.find("every replica of this data was lost"), std::string::npos) << reply;
       ++errors;

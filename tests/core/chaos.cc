@@ -52,6 +52,7 @@ Micros Chaos::any_while() {
 void Chaos::note(const char* fault) {
   ++probes_[fault];
   ++probes_[std::string("fault in ") + to_string(cluster_.master.view().phase)];
+  if (!cluster_.master.view().copies.empty()) ++probes_["fault while copying"];
   trace(simulation_, fault);
 }
 
@@ -130,6 +131,14 @@ void Chaos::strike_node() {
 
 void Chaos::strike_master() {
   if (std::exchange(master_struck_, true)) return;
+  if (simulation_.one_in(3)) {
+    note("master cut off");
+    cluster_.master.set_cut_off(true);
+    return after(Micros(1) + any_while(), [this] {
+      cluster_.master.set_cut_off(false);
+      master_struck_ = false;
+    });
+  }
   const bool crash = simulation_.one_in(2);
   note(crash ? "master crash" : "master freeze");
   // Not from within one of its own calls.

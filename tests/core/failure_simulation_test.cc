@@ -73,6 +73,7 @@ TEST_P(Faults, NothingAcknowledgedIsLostAndTheClusterHeals) {
                           "gateway cut from node",
                           "master crash",
                           "master freeze",
+                          "master cut off",
                           "node added",
                           "node drained",
                           "fault in pause",
@@ -91,7 +92,7 @@ TEST_P(Faults, NothingAcknowledgedIsLostAndTheClusterHeals) {
   // Without backups no node is failed, which leaves few steps to strike.
   if (replicas == 1) return;
   expect_reached(probes, {"node crash", "node freeze", "node cut from master", "fault in mend",
-                          "fault in sync", "fault in adopt"});
+                          "fault in sync", "fault in adopt", "fault while copying"});
 }
 
 INSTANTIATE_TEST_SUITE_P(Replicas, Faults, testing::Values(1, 2, 3, 4, 5),

@@ -40,6 +40,12 @@ void SimMaster::set_frozen(bool frozen) {
   for (auto& event : std::exchange(backlog_, {})) handle(std::move(event));
 }
 
+// The members get through again one by one, as their retransmissions come due.
+void SimMaster::set_cut_off(bool cut_off) {
+  cut_off_ = cut_off;
+  for (const auto& [connection, member] : connections_) member->transmit([] {});
+}
+
 void SimMaster::drain(NodeId node) {
   handle([=, this](Master& master) { return master.receive(simulation_.now(), {}, Drain{node}); });
 }
@@ -99,7 +105,7 @@ void SimMember::lose_connection() {
 
 void SimMember::connect() {
   if (ended_) return;
-  if (!master_.master_ || muted_) return lose_connection();
+  if (!master_.master_ || !reaches_master()) return lose_connection();
   connection_ = ConnectionId{++master_.last_connection_};
   master_.connections_[connection_] = this;
   renew();
@@ -118,7 +124,7 @@ void SimMember::transmit(std::function<void()> delivery) {
 
 void SimMember::set_muted(bool muted) {
   muted_ = muted;
-  while (!muted_ && !held_.empty()) {
+  while (reaches_master() && !held_.empty()) {
     const std::function<void()> delivery = std::move(held_.front());
     held_.pop_front();
     delivery();

@@ -26,6 +26,8 @@ class SimMaster {
   void restart();
   // While frozen it handles nothing, and afterwards everything that arrived meanwhile.
   void set_frozen(bool frozen);
+  // While cut off it runs, but every member's messages wait, both ways.
+  void set_cut_off(bool cut_off);
   [[nodiscard]] bool is_up() const { return master_ && !frozen_; }
 
   // The last one, if it is down.
@@ -47,6 +49,7 @@ class SimMaster {
   ClusterState stored_;
   std::optional<Master> master_;
   bool frozen_ = false;
+  bool cut_off_ = false;
   std::deque<std::function<Master::Effects(Master&)>> backlog_;
   std::map<ConnectionId, SimMember*> connections_;
   uint64_t last_connection_ = 0;
@@ -79,6 +82,7 @@ class SimMember {
  private:
   friend class SimMaster;
 
+  [[nodiscard]] bool reaches_master() const { return !muted_ && !master_.cut_off_; }
   void connect();
   void lose_connection();
   void renew();

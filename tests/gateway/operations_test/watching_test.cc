@@ -48,6 +48,7 @@ TEST_P(Watching, CommandsAndErrorsAreCountedOnceAndResetEverywhere) {
   EXPECT_EQ(client.info("errorstat_WRONGTYPE"), "count=1");
   ASSERT_EQ(connect(1).call("CONFIG RESETSTAT"), kOk);
   EXPECT_EQ(stats_of("set"), "");
+  EXPECT_EQ(client.info("fusee_rule1_wins"), "0");
 }
 
 TEST_P(Watching, ErrorsInScriptsAreCountedAsRedisCountsThem) {
