@@ -45,11 +45,13 @@ void Master::grant_fresh_leases() {
 
 Master::Contact& Master::hear_from(uint64_t member, ConnectionId connection) {
   Contact& contact = contacts_[member];
+  Member& entry = *find(member);
+  // A partition may end before any lease has, and the others may still be some way behind.
+  if (entry.is_node() && view().formed() && !hears_a_node()) cut_off_ = true;
   release(contact);
   contact.connection = connection;
   contact.lease_end = now_ + lease();
   contact.first_heard = std::min(contact.first_heard, now_);
-  Member& entry = *find(member);
   if (entry.state == MemberState::failed && contact.acknowledged_step >= contact.overdue_step) {
     entry.state = MemberState::live;
     announce(describe(entry) + " is live again");

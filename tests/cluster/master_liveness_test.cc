@@ -92,6 +92,17 @@ TEST_F(Liveness, AMasterThatIsCutOffRemovesNobody) {
   EXPECT_EQ(problems(), "");
 }
 
+TEST_F(Liveness, APartitionThatEndsJustBeforeTheLeasesRemovesNobody) {
+  set_speaking({1, 2, 3, 4, 5}, false);
+  run(800ms);
+  peer(2).speaks = true;
+  run(700ms);
+  set_speaking({1, 3, 4, 5}, true);
+  run(3s);
+  EXPECT_EQ(view().members.size(), 5U);
+  EXPECT_EQ(problems(), "");
+}
+
 TEST_F(Liveness, ThoseThatStayAwayAfterwardsAreRemoved) {
   set_speaking({1, 2, 3, 4, 5}, false);
   run(10s);
