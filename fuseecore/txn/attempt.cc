@@ -61,17 +61,26 @@ Entry& Attempt::entry_in(uint32_t space, std::string_view name) {
 }
 
 void Attempt::preload(std::span<const Key> keys) {
-  if (lock_age_ != 0) return;
+  if (lock_age_ != 0) return lock_ahead(keys);
   // Where attempts suspend, many take turns, and each finds its memory cold.
   if (!work_.core.pool.mapped()) work_.entries.prefetch(keys.size());
   for (const Key& key : keys) entry_for(key);
   work_.locate_rest();
 }
 
+// Locking keys one by one, as the body touches them, would take round trips for each.
+[[gnu::noinline]] void Attempt::lock_ahead(std::span<const Key> keys) {
+  if (work_.core.pool.mapped()) return;
+  const size_t known = work_.entries.all().size();
+  for (const Key& key : keys) entry_for(key);
+  const auto added = work_.entries.all().subspan(known);
+  lock_together(work_, {added.begin(), added.end()}, lock_age_);
+}
+
 void Attempt::observe(Entry& entry) {
   if (entry.observed) return;
   if (lock_age_ != 0) {
-    lock_key(work_, entry, lock_age_);
+    if (!entry.held()) lock_key(work_, entry, lock_age_);
   } else if (entry.lookup.state == Lookup::State::unknown) {
     work_.locate(entry);
   }

@@ -101,6 +101,7 @@ class Attempt final : public Transaction {
   void complete_name(Entry& entry);
   // The absent key's trace, if it has one that has not expired.
   const ObjectHeader* trace_of(Entry& entry);
+  void lock_ahead(std::span<const Key> keys);
   void observe(Entry& entry);
   std::optional<Value> current(Entry& entry);
   // The same, whatever its deadline.

@@ -5,6 +5,8 @@
 namespace fusee {
 namespace {
 
+constexpr int kPassesTogether = 4;
+
 bool must_give_way(const Workspace& work, const ObjectHeader* holder, uint64_t age) {
   return holder != nullptr && holder->kind == ObjectKind::lock &&
          holder->load<Marker>(holder->value_offset()).word_or_age <= age &&
@@ -35,6 +37,24 @@ bool try_lock(Workspace& work, Entry& entry, uint64_t age) {
   if (!work.installer.installed(0)) return false;
   entry.intent = intent;
   return true;
+}
+
+// It waits for nobody, and skips the keys that it loses.
+void try_lock_found(Workspace& work, std::span<Entry* const> entries, uint64_t age) {
+  std::vector<std::pair<Entry*, Word>> locks;
+  for (Entry* entry : entries) {
+    if (entry->found() && work.ensure_next_version(*entry)) locks.emplace_back(entry, Word());
+  }
+  work.installer.clear();
+  for (auto& [entry, intent] : locks) {
+    intent = work.write_marker(*entry, ObjectKind::lock, 0, age);
+    work.installer.add(entry->lookup, intent, intent);
+  }
+  work.writer.flush();
+  work.install_intents();
+  for (size_t i = 0; i < locks.size(); ++i) {
+    if (work.installer.installed(i)) locks[i].first->intent = locks[i].second;
+  }
 }
 
 bool make_room_for(Workspace& work, const Entry& entry) {
@@ -85,6 +105,27 @@ void lock_key(Workspace& work, Entry& entry, uint64_t age) {
     } else {
       backoff.check();
     }
+  }
+}
+
+void lock_together(Workspace& work, std::vector<Entry*> entries, uint64_t age) {
+  using State = Lookup::State;
+  std::vector<Lookup*> lookups;
+  for (int pass = 0; pass < kPassesTogether && entries.size() > 1; ++pass) {
+    lookups.clear();
+    for (Entry* entry : entries) lookups.push_back(&entry->lookup);
+    work.locator.locate(lookups, work.id_if_drawn());
+    // Its holder probably has others of these keys too, so the rest wait until this one is won.
+    const auto taken = std::ranges::find_if(
+        entries, [](const Entry* entry) { return entry->lookup.state == State::held; });
+    if (taken != entries.end()) {
+      lock_key(work, **taken, age);
+    } else {
+      try_lock_found(work, entries, age);
+    }
+    std::erase_if(entries, [](Entry* entry) {
+      return entry->held() || std::exchange(entry->lookup.state, State::unknown) == State::absent;
+    });
   }
 }
 

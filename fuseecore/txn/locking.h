@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <vector>
 
 #include "fuseecore/txn/workspace.h"
 
@@ -14,5 +15,9 @@ namespace fusee {
 // for nobody. So there is no deadlock, and the oldest transaction always finishes: one that gives
 // way, by throwing Conflict, keeps its age.
 void lock_key(Workspace& work, Entry& entry, uint64_t age);
+
+// Locks most of the keys that exist, in a few round trips for all, and leaves the rest unknown.
+// None may be held or observed yet. It gives way as lock_key() does.
+void lock_together(Workspace& work, std::vector<Entry*> entries, uint64_t age);
 
 }  // namespace fusee

@@ -12,6 +12,8 @@ namespace {
 constexpr size_t kMaxRunKeys = 256;
 constexpr size_t kMaxRunBytes = size_t{256} << 10;
 constexpr size_t kMaxRunReplyBytes = size_t{1} << 20;
+// A few are cheaper than short runs, which pay their round trips for fewer commands.
+constexpr uint32_t kConflictsBeforeShorterRuns = 8;
 
 void invoke(Call::Context& context, const RequestBatch& batch, const Request& request) {
   invoke(context, *request.command, batch.words_of(request));
@@ -193,8 +195,9 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch,
       may_have_committed = true;
     });
     if (merges_) {
-      run_limit_ = conflicts == 0 ? std::min(kMaxMerged, run_limit_ + 1 + run_limit_ / 4)
-                                  : std::max<size_t>(1, answered / 2);
+      run_limit_ = conflicts <= kConflictsBeforeShorterRuns
+                       ? std::min(kMaxMerged, run_limit_ + 1 + run_limit_ / 4)
+                       : std::max<size_t>(1, answered / 2);
     }
   } catch (const std::exception& error) {
     if (may_spare_some_commands(error, may_have_committed)) {

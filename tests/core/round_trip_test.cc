@@ -81,6 +81,31 @@ TEST_P(RoundTrips, ATransactionTakesAsManyForAHundredKeysAsForTwo) {
   });
 }
 
+TEST_P(RoundTrips, AContendedTransactionLocksItsKeysTogether) {
+  with_clients([&](Client& client, Client& other) {
+    const auto write_against_a_rival = [&](uint32_t db, size_t count) {
+      std::vector<std::string> names(count);
+      std::vector<Key> keys;
+      keys.reserve(count);
+      for (std::string& name : names) keys.push_back({db, name = std::to_string(keys.size())});
+      for (const Key& key : keys) set(other, key);
+      uint32_t rivals_left = Tuning{}.conflicts_before_locking;
+      return trips([&] {
+        client.transact(keys, [&](Transaction& txn) {
+          for (const Key& key : keys) txn.put(key, txn.find(key) ? "3" : "lost");
+          if (rivals_left == 0) return;
+          --rivals_left;
+          set(other, keys[0]);
+        });
+      });
+    };
+    const uint64_t for_two = write_against_a_rival(1, 2);
+    EXPECT_LE(write_against_a_rival(2, 100), for_two + 10);
+    EXPECT_EQ(client.stats().locking_attempts, 2);
+    EXPECT_EQ(other.search({2, "99"}), "3");
+  });
+}
+
 TEST_P(RoundTrips, AKeyThatOthersKeepWritingBypassesTheCacheUntilTheyStop) {
   with_clients([&](Client& client, Client& other) {
     for (int i = 0; i < 20; ++i) {
