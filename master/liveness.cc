@@ -46,8 +46,11 @@ void Master::grant_fresh_leases() {
 Master::Contact& Master::hear_from(uint64_t member, ConnectionId connection) {
   Contact& contact = contacts_[member];
   Member& entry = *find(member);
-  // A partition may end before any lease has, and the others may still be some way behind.
-  if (entry.is_node() && view().formed() && !hears_a_node()) cut_off_ = true;
+  // A partition may end before any lease has, and the others may still be some way behind. Nodes
+  // that are always late must not keep the dead from being removed.
+  if (entry.is_node() && view().formed() && !hears_a_node()) {
+    cut_off_ |= now_ >= std::exchange(forgive_silence_from_, now_ + (kGraceLeases + 1) * lease());
+  }
   release(contact);
   contact.connection = connection;
   contact.lease_end = now_ + lease();

@@ -129,6 +129,7 @@ class Master {
   bool must_interrupt_ = false;  // a failure has yet to be answered with a pause
   Micros trust_drops_from_{};    // until then a dropped connection is left to the lease
   Micros remove_from_{};         // until then the missing may come back
+  Micros forgive_silence_from_{};
   Micros lose_regions_from_{};
 
   std::vector<Move> moves_;  // parallel to the view's copies

@@ -35,6 +35,7 @@ class Attempt final : public Transaction {
     if (open_collections_ > 0) draft_collections();
   }
   [[nodiscard]] Workspace& work() { return work_; }
+  [[nodiscard]] bool is_locking() const { return lock_age_ != 0; }
 
   // These four are for background work, and are in attempt_upkeep.cc. The keys' names must outlive
   // the attempt.

@@ -113,20 +113,23 @@ void lock_together(Workspace& work, std::vector<Entry*> entries, uint64_t age) {
   std::vector<Lookup*> lookups;
   for (int pass = 0; pass < kPassesTogether && entries.size() > 1; ++pass) {
     lookups.clear();
-    for (Entry* entry : entries) lookups.push_back(&entry->lookup);
+    for (Entry* entry : entries) {
+      if (!entry->found()) lookups.push_back(&entry->lookup);
+    }
     work.locator.locate(lookups, work.id_if_drawn());
     // Its holder probably has others of these keys too, so the rest wait until this one is won.
     const auto taken = std::ranges::find_if(
         entries, [](const Entry* entry) { return entry->lookup.state == State::held; });
-    if (taken != entries.end()) {
-      lock_key(work, **taken, age);
-    } else {
-      try_lock_found(work, entries, age);
-    }
-    std::erase_if(entries, [](Entry* entry) {
-      return entry->held() || std::exchange(entry->lookup.state, State::unknown) == State::absent;
+    const bool waits = taken != entries.end();
+    waits ? lock_key(work, **taken, age) : try_lock_found(work, entries, age);
+    std::erase_if(entries, [&](Entry* entry) {
+      if (entry->held()) return true;
+      // What was found and not tried is kept: a lock on a word that has gone just fails.
+      if (waits && entry->found()) return false;
+      return std::exchange(entry->lookup.state, State::unknown) == State::absent;
     });
   }
+  for (Entry* entry : entries) entry->lookup.state = State::unknown;
 }
 
 }  // namespace fusee

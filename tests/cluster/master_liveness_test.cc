@@ -103,6 +103,17 @@ TEST_F(Liveness, APartitionThatEndsJustBeforeTheLeasesRemovesNobody) {
   EXPECT_EQ(problems(), "");
 }
 
+TEST_F(Liveness, NodesThatAreAlwaysLateDoNotShieldASilentGateway) {
+  peer(5).speaks = false;
+  for (int hiccup = 0; hiccup < 10; ++hiccup) {
+    set_speaking({1, 2, 3}, false);
+    run(700ms);
+    set_speaking({1, 2, 3}, true);
+    run(10ms);
+  }
+  EXPECT_FALSE(is_member(5));
+}
+
 TEST_F(Liveness, ThoseThatStayAwayAfterwardsAreRemoved) {
   set_speaking({1, 2, 3, 4, 5}, false);
   run(10s);

@@ -131,7 +131,10 @@ void Chaos::strike_node() {
 
 void Chaos::strike_master() {
   if (std::exchange(master_struck_, true)) return;
-  if (simulation_.one_in(3)) {
+  // The master forgives one silence in a few leases. After another it may remove healthy members.
+  const Micros now = simulation_.now();
+  if (std::exchange(may_cut_off_master_from_, now + 9 * ManagedCluster::kLease) <= now &&
+      simulation_.one_in(3)) {
     note("master cut off");
     cluster_.master.set_cut_off(true);
     return after(Micros(1) + any_while(), [this] {

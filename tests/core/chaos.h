@@ -38,6 +38,7 @@ class Chaos {
   uint32_t faults_left_;
   uint32_t pending_ = 0;
   bool master_struck_ = false;
+  Micros may_cut_off_master_from_{};
   std::set<NodeId> doomed_;
 };
 
