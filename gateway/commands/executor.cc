@@ -204,6 +204,7 @@ bool Executor::answer_merged(Call::Context& context, RequestBatch& batch,
       context.reply.rewind(start);
       return false;
     }
+    // The commit may have happened, so none of these commands may run again.
     answered = requests.size();
     fail(context, start, answered);
   }

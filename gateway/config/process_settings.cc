@@ -11,8 +11,7 @@
 namespace fusee {
 
 uint64_t make_room_for_clients(size_t threads) {
-  // Listeners, and links within the cluster. Each further thread links to the nodes and to the
-  // rest.
+  // For listeners and links. Each further thread has its own, to the nodes and the other threads.
   const uint64_t own_descriptors = 128 + (threads - 1) * (threads + 64);
   rlimit limit{};
   getrlimit(RLIMIT_NOFILE, &limit);
