@@ -214,7 +214,8 @@ TEST_F(Saving, TheLastSaveFailsLoudlyIfAMemberOffTheBusStillRuns) {
     const Key key{0, "k"};
     session.client().transact({&key, 1}, [&](Transaction& db) { db.put(key, "v"); });
     cluster.process().signal(SIGTERM);
-    while (cluster.process().running() && !fs::exists(file)) loop.sleep(Micros(1000));
+    while (cluster.process().running() && !says(cluster.process().output(), "still ran"))
+      loop.sleep(Micros(1000));
     try {
       session.leave();
     } catch (const std::runtime_error&) {
