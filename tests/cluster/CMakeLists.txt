@@ -28,6 +28,8 @@ add_dependencies(rdma_test fusee)
 fusee_test(
   failure_test
   SOURCES failure_test.cc load.cc partition_test.cc
-  LIBRARIES fusee_redis_support)
+  LIBRARIES fusee_redis_support
+  # These take the same paths on tcp.
+  SANITIZED_FILTER -*Drained*/shm:*NewNode*/shm:*Master*/shm:*Last*/shm:*InTurn/shm)
 add_dependencies(failure_test fusee)
 fusee_drives_programs(cluster_test failure_test)

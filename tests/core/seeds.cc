@@ -4,11 +4,13 @@
 
 #include <cstdlib>
 
+#include "tests/support/fabrics.h"
+
 namespace fusee::test {
 
 bool for_each_seed(uint64_t count, const std::function<void(uint64_t)>& run) {
   uint64_t first = 0;
-  uint64_t chosen = count;
+  uint64_t chosen = scaled(static_cast<int>(count));
   if (const char* text = std::getenv("FUSEE_SEEDS")) {  // NOLINT(concurrency-mt-unsafe)
     const std::string range = text;
     first = std::stoull(range);

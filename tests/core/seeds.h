@@ -10,8 +10,8 @@
 
 namespace fusee::test {
 
-// Runs seeds until one fails: the first `count`, or those that FUSEE_SEEDS=FIRST:COUNT names. True
-// if at least `count` have passed.
+// Runs seeds until one fails: the first `count`, scaled(), or those that FUSEE_SEEDS=FIRST:COUNT
+// names. True if at least `count` have passed.
 bool for_each_seed(uint64_t count, const std::function<void(uint64_t)>& run);
 
 // How often each rare path was taken.

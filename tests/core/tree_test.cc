@@ -8,6 +8,7 @@
 
 #include "fuseecore/txn/collection.h"
 #include "tests/core/sim_cluster.h"
+#include "tests/support/fabrics.h"
 
 namespace fusee::test {
 namespace {
@@ -217,11 +218,11 @@ uint64_t run_model(uint64_t seed) {
 
 TEST(Trees, MatchAModelAndLeakNothing) {
   uint64_t conflicts = 0;
-  for (uint64_t seed = 0; seed < 24 && !HasFailure(); ++seed) {
+  for (int seed = 0; seed < scaled(24) && !HasFailure(); ++seed) {
     SCOPED_TRACE(seed);
     conflicts += run_model(seed);
   }
-  EXPECT_GT(conflicts, 100);
+  EXPECT_GT(conflicts, scaled(100));
 }
 
 class CalmTree : public testing::Test {

@@ -19,9 +19,10 @@ function(fusee_gateway_test name)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
   add_dependencies(${name} fusee fusee-gateway fusee-master fusee-memnode)
   fusee_drives_programs(${name})
-  # Sanitizers slow these tenfold. Three of the programs are enough to cover the tcp paths there.
+  # Sanitizers slow these tenfold. Three of the programs are enough to cover the tcp paths there,
+  # and shorter strings have the same trees as the longest.
   if(FUSEE_SANITIZE AND NOT name MATCHES "cross_gateway|multi|messaging")
-    set(filter --gtest_filter=-*/tcp)
+    set(filter --gtest_filter=-*/tcp:LongestString.*)
   endif()
   add_test(NAME ${name} COMMAND ${name} ${filter})
   set_tests_properties(${name} PROPERTIES TIMEOUT 600)

@@ -7,7 +7,6 @@
 #include <set>
 
 #include "tests/gateway/simulation_test/sim_service.h"
-#include "tests/support/fabrics.h"
 
 namespace fusee::test {
 namespace {
@@ -163,7 +162,7 @@ uint64_t run_queue(uint64_t seed, bool with_faults, Probes& probes) {
 
 TEST(SimulatedGateways, NoJobIsDeliveredTwiceOrVanishes) {
   Probes probes;
-  if (!for_each_seed(scaled(60), [&](uint64_t seed) { run_queue(seed, true, probes); })) return;
+  if (!for_each_seed(60, [&](uint64_t seed) { run_queue(seed, true, probes); })) return;
   expect_reached(probes, {"job delivered", "job moved but not delivered", "blocked wait",
                           "wait timed out", "bus topic round", "bus link cut", "bus gap",
                           "conflict", "locking", "gateway crash", "gateway freeze", "node crash",
@@ -172,7 +171,7 @@ TEST(SimulatedGateways, NoJobIsDeliveredTwiceOrVanishes) {
 
 TEST(SimulatedGateways, WithoutFaultsNoWaiterNeedsARecheck) {
   Probes probes;
-  if (!for_each_seed(scaled(20), [&](uint64_t seed) { run_queue(seed, false, probes); })) return;
+  if (!for_each_seed(20, [&](uint64_t seed) { run_queue(seed, false, probes); })) return;
   expect_reached(probes, {"job delivered", "blocked wait", "bus topic round"});
 }
 
@@ -279,7 +278,7 @@ void run_news(uint64_t seed, Probes& probes) {
 
 TEST(SimulatedGateways, ASubscriberHearsOfEveryLaterCommitOrIsDisconnected) {
   Probes probes;
-  if (!for_each_seed(scaled(40), [&](uint64_t seed) { run_news(seed, probes); })) return;
+  if (!for_each_seed(40, [&](uint64_t seed) { run_news(seed, probes); })) return;
   expect_reached(probes, {"subscribed during a write", "subscriber disconnected",
                           "bus topic publish", "bus link cut", "gateway crash"});
 }

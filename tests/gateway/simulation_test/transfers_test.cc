@@ -8,7 +8,6 @@
 
 #include "gateway/scripting/script_digest.h"
 #include "tests/gateway/simulation_test/sim_service.h"
-#include "tests/support/fabrics.h"
 
 namespace fusee::test {
 namespace {
@@ -193,7 +192,7 @@ uint64_t run_bank(uint64_t seed, Probes& probes) {
 
 TEST(SimulatedGateways, TransfersKeepTheirTotalAndApplyOnce) {
   Probes probes;
-  if (!for_each_seed(scaled(80), [&](uint64_t seed) { run_bank(seed, probes); })) return;
+  if (!for_each_seed(80, [&](uint64_t seed) { run_bank(seed, probes); })) return;
   expect_reached(probes, {"transfer by MULTI",
                           "transfer under WATCH",
                           "watch broken",
@@ -323,7 +322,7 @@ void run_counters(uint64_t seed, Probes& probes) {
 
 TEST(SimulatedGateways, AThousandKeysCommitWhileOthersHammerThem) {
   Probes probes;
-  if (!for_each_seed(scaled(4), [&](uint64_t seed) { run_counters(seed, probes); })) return;
+  if (!for_each_seed(4, [&](uint64_t seed) { run_counters(seed, probes); })) return;
   expect_reached(probes, {"blow", "conflict", "locking", "large transaction cut off"});
 }
 
