@@ -1,8 +1,9 @@
 """Runs clang-tidy on many files at little more than the cost of a few.
 
-Most of clang-tidy's time goes to system headers, so sources with the same flags are concatenated
-and checked as one. Unlike #include, that keeps them in the main file, the only one that some checks
-look at. A source that passed is skipped until it, a header, a flag, the checks or a package change.
+Most of clang-tidy's time goes to system headers, so all sources get the flags of all, and are
+concatenated and checked in batches. Unlike #include, that keeps them in the main file, the only one
+that some checks look at. A source that passed is skipped until it, a header, a flag, the checks or
+a package change.
 """
 
 import argparse
@@ -24,7 +25,7 @@ from unity import ROOT, headers, make_groups, read
 
 BUILD = ROOT / "build-lint"
 CONFIG = ROOT / ".clang-tidy"
-# Projects of their own. They borrow the gateway's flags and join its batches, which costs little.
+# Projects of their own, which are not in the build's list of commands.
 OUTSIDERS = {*ROOT.glob("tests/fuzz/*.cc"), *ROOT.glob("examples/*/*.cc")}
 MAX_BATCH = 40
 CACHE_SECONDS = 30 * 24 * 3600
@@ -38,23 +39,25 @@ class Source:
     flags: tuple[str, ...]
 
 
-def lint_flags(command: str) -> tuple[str, ...]:
+def lint_flags(command: str) -> set[str]:
     """The flags that affect parsing, without GCC's warnings."""
     words = iter(shlex.split(command)[1:])
-    flags = []
+    flags = set()
     for word in words:
         if word in ("-o", "-c"):
             next(words)
-        elif not word.startswith(("-W", "-DNDEBUG")):
-            flags.append(word)
-    return tuple(flags)
+        elif word == "-isystem":
+            flags.add(word + next(words))
+        elif not word.startswith(("-W", "-O", "-DNDEBUG")):
+            flags.add(word)
+    return flags
 
 
 def load_sources() -> list[Source]:
     entries = json.loads((BUILD / "compile_commands.json").read_text())
-    commands = {Path(entry["file"]).resolve(): entry["command"] for entry in entries}
-    commands |= dict.fromkeys(OUTSIDERS, commands[ROOT / "gateway/gateway.cc"])
-    return [Source(path, lint_flags(command)) for path, command in sorted(commands.items())
+    flags = tuple(sorted({flag for entry in entries for flag in lint_flags(entry["command"])}))
+    paths = {Path(entry["file"]).resolve() for entry in entries} | OUTSIDERS
+    return [Source(path, flags) for path in sorted(paths)
             if path.is_relative_to(ROOT) and not path.is_relative_to(BUILD)]
 
 
@@ -80,13 +83,12 @@ def cache_key(source: Source, fingerprint: str) -> str:
 
 def make_batches(sources: list[Source]) -> list[list[Source]]:
     """The largest first, so that the jobs end together."""
-    # The gateway's headers and the master's give some names different meanings.
-    paths: dict[tuple[tuple[str, ...], bool], list[Path]] = {}
+    # Only the tests need GoogleTest's headers.
+    paths: dict[bool, list[Path]] = {}
     for source in sources:
-        of_gateway = "gateway" in source.path.relative_to(ROOT).parts or source.path in OUTSIDERS
-        paths.setdefault((source.flags, of_gateway), []).append(source.path)
-    batches = [[Source(path, flags) for path in group]
-               for (flags, _), alike in paths.items() for group in make_groups(alike, MAX_BATCH)]
+        paths.setdefault(source.path.is_relative_to(ROOT / "tests"), []).append(source.path)
+    batches = [[Source(path, sources[0].flags) for path in group]
+               for alike in paths.values() for group in make_groups(alike, MAX_BATCH)]
     return sorted(batches, key=len, reverse=True)
 
 
