@@ -142,8 +142,7 @@ uint32_t Client::transact(std::span<const Key> keys, Body body) {
 uint32_t Client::transact_alone(std::span<const Key> keys, Body body) {
   return parts_->see_through(body, [&] {
     return parts_->runner.run([&](Attempt& attempt) {
-      // The body may first wait for something else, and must not do so with locks that it never
-      // took.
+      // A script waits for an interpreter first, and must hold no lock meanwhile.
       if (suspends() && !attempt.is_locking()) attempt.preload(keys);
       body(attempt);
     });

@@ -53,7 +53,10 @@ void replace_file(const std::string& path, std::string_view contents, bool durab
   unlink(draft.c_str());
   write_new(draft, contents, durable);
   if (std::rename(draft.c_str(), path.c_str()) != 0) throw_system_error("cannot replace " + path);
-  if (!durable) return;
+  if (durable) sync_directory_of(path);
+}
+
+void sync_directory_of(const std::string& path) {
   const std::string parent = std::filesystem::absolute(path).parent_path();
   const Descriptor directory(open(parent.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (!directory || fsync(directory.get()) != 0) throw_system_error("cannot sync " + parent);

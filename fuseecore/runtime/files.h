@@ -19,6 +19,9 @@ void create_file(const std::string& path, std::string_view contents);
 // reached the disk on return.
 void replace_file(const std::string& path, std::string_view contents, bool durable);
 
+// Makes a file's creation or renaming durable.
+void sync_directory_of(const std::string& path);
+
 // Holds the lock until it is closed; empty if another process has it.
 [[nodiscard]] Descriptor try_lock_file(const std::string& path);
 

@@ -1,6 +1,5 @@
 #include "gateway/config/text_file.h"
 
-#include <fcntl.h>
 #include <unistd.h>
 
 #include <filesystem>
@@ -47,9 +46,7 @@ void replace_text_file(const std::string& path, std::string_view text) {
     unlink(draft.c_str());
     throw std::system_error(error, "cannot replace " + printable(path));
   }
-  const std::string parent = absolute(target).parent_path();
-  const Descriptor directory(open(parent.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  if (!directory || fsync(directory.get()) != 0) throw_system_error("cannot sync " + parent);
+  sync_directory_of(target);
 }
 
 std::string_view take_line(std::string_view& text) {

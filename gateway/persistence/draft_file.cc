@@ -9,6 +9,7 @@
 #include <exception>
 #include <filesystem>
 
+#include "fuseecore/runtime/files.h"
 #include "fuseecore/runtime/log.h"
 #include "fuseecore/runtime/sync.h"
 
@@ -126,9 +127,7 @@ void DraftFile::commit() {
     }
     stamp_ = stamp;
     file_ = Descriptor();
-    const std::string parent = fs::path(path_).parent_path();
-    const Descriptor directory(::open(parent.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-    if (!directory || fsync(directory.get()) != 0) throw_system_error("cannot sync " + parent);
+    sync_directory_of(path_);
   });
 }
 
